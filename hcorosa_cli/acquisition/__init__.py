@@ -1,0 +1,1 @@
+"""Forward models: what a scanner measures of an image."""

@@ -1,0 +1,71 @@
+"""What the samples alone say about their noise, and about whether the image is real."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.fourier import Shape, mirror, radius
+
+Verdict = Literal["real", "phase", "unknown"]
+OUTER_SHARE = 0.1
+FEWEST = 32
+
+
+class Evidence(NamedTuple):
+    bound: float
+    """σ is at most this."""
+    noise: float
+    """σ, if the image is real."""
+    verdict: Verdict
+
+
+def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
+    """An upper bound on σ: the level of the outermost samples, where the signal is weakest.
+
+    |n|² of complex noise is exponential, with a median of σ² ln 2.
+    """
+    count = min(max(int(OUTER_SHARE * distance.size), FEWEST), (distance.size + 1) // 2)
+    outer = samples[..., np.argpartition(distance, -count)[-count:]]
+    # Exact zeros are padding, not measurements.
+    return _level(outer[outer != 0])
+
+
+def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
+    """Weigh one coil's centred samples. For a real image, m(k) - conj m(-k) is pure noise."""
+    shape: Shape = mask.shape
+    spectrum, distance = np.fft.ifftshift(kspace), np.fft.ifftshift(radius(shape))
+    sampled = np.fft.ifftshift(mask) & (spectrum != 0)
+    if not sampled.any():
+        return Evidence(0, 0, "real")
+    bound = outer_noise(spectrum[sampled], distance[sampled])
+
+    paired = sampled & mirror(sampled)
+    order = np.argsort(distance[paired], kind="stable")
+    values, twins = spectrum[paired][order], mirror(spectrum)[paired][order].conj()
+    odd, even = (values - twins) / 2**0.5, (values + twins) / 2**0.5
+    if odd.size < 3:  # DC alone can't vouch for the image's phase
+        return Evidence(bound, bound, "unknown")
+
+    # Each pair appears twice, so n values give σ to within 1 / sqrt(2n).
+    noise = _rms(odd)
+    if bound < noise * (1 + 1.5 / (2 * odd.size) ** 0.5):
+        noise = bound if odd.size < 16 * FEWEST else min(noise, bound)
+    floor = min(bound, _rms(odd[odd.size // 2 :])) if odd.size >= 8 * FEWEST else bound
+    central = slice(2 * FEWEST)
+    rounding = 1e-4 * _rms(even[central])
+    if _rms(odd[central]) > 3 * floor + rounding or _rms(odd) > 2 * bound + rounding:
+        return Evidence(bound, bound, "phase")
+    telling = _rms(even[central]) > 4 * _rms(odd[central])
+    return Evidence(bound, noise, "real" if telling else "unknown")
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+def _level(values: np.ndarray) -> float:
+    if not values.size:
+        return 0.0
+    sizes = np.abs(values).ravel()
+    # np.median would import numpy.ma, which takes as long as several iterations.
+    return float(np.partition(sizes, sizes.size // 2)[sizes.size // 2] / np.log(2) ** 0.5)

@@ -1,0 +1,48 @@
+"""The errors that users can mend, and the one place that imports optional packages."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+
+class DataError(ValueError):
+    """The input can't give a right answer. The message says why, and what to do.
+
+    `role` names the input at fault ("mask", say), so that a caller can name its file.
+    """
+
+    def __init__(self, message: str, role: str | None = None) -> None:
+        super().__init__(message)
+        self.role = role
+
+
+class NamedError(DataError):
+    """A `DataError` that names its file or argument."""
+
+    def __init__(self, name: object, message: str) -> None:
+        super().__init__(f"{name}: {message}")
+
+
+class OptionError(ValueError):
+    """An option is out of range, or contradicts another."""
+
+
+@contextmanager
+def blame(default: object, **roles: object) -> Iterator[None]:
+    """Put the name of the input at fault before any `DataError` that lacks one."""
+    try:
+        yield
+    except NamedError:
+        raise
+    except DataError as error:
+        raise NamedError(roles.get(error.role or "") or default, str(error)) from None
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import a package of an extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        hint = f"pip install '.[{extra}]' in the hcorosa checkout"
+        raise DataError(f"{purpose} needs the `{extra}` extra: {hint}") from None

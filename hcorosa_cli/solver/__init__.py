@@ -1,0 +1,1 @@
+"""Derivatives, proximal steps, adaptive weights, and the two ADMM solvers."""

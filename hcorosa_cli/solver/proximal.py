@@ -1,0 +1,88 @@
+"""Proximal steps: argmin_z ½‖z - v‖² + f(z), at each pixel.
+
+Each is written once, without branches. NumPy calls it on whole images, and Numba
+compiles the same source for single pixels. `v` holds the components and `p` the parameters.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+Pixels = Any  # an image under NumPy, a number under Numba
+Prox = Callable[[Pixels, Pixels], tuple[Pixels, ...]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Under Numba a Python float would promote everything it touches to double precision.
+HALF, ONE, TWO, TINY = np.array([0.5, 1, 2, 1e-30], np.float32)
+
+POINTWISE: list[Callable[..., Any]] = []
+
+
+def pointwise(function: Function) -> Function:
+    """Mark a function as one that Numba may compile."""
+    POINTWISE.append(function)
+    return function
+
+
+@pointwise
+def square(x: Pixels) -> Pixels:
+    """|x|², for real or complex x."""
+    return (x * x.conjugate()).real
+
+
+@pointwise
+def soft(x: Pixels, threshold: Pixels) -> Pixels:
+    """sign(x) max(|x| - t, 0), for real x."""
+    return x - np.minimum(np.maximum(x, -threshold), threshold)
+
+
+@pointwise
+def survival(squared_norm: Pixels, threshold: Pixels) -> Pixels:
+    """max(1 - t / ‖v‖, 0): the share of a vector that shrinkage leaves."""
+    return ONE - threshold / np.maximum(np.sqrt(squared_norm + TINY), threshold)
+
+
+@pointwise
+def clip(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
+    """f is the indicator of the interval [p0, p1]."""
+    return (np.minimum(np.maximum(v[0], p[0]), p[1]),)
+
+
+@pointwise
+def damp(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
+    """f(z) = p0 ‖z‖², for two components."""
+    gain = ONE / (ONE + TWO * p[0])
+    return gain * v[0], gain * v[1]
+
+
+@pointwise
+def shrink_pair(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
+    """f(z) = p0 ‖z‖, for two components."""
+    gain = survival(square(v[0]) + square(v[1]), p[0])
+    return gain * v[0], gain * v[1]
+
+
+@pointwise
+def shrink_triple(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
+    """f(z) = p0 ‖z‖, for three components."""
+    gain = survival(square(v[0]) + square(v[1]) + square(v[2]), p[0])
+    return gain * v[0], gain * v[1], gain * v[2]
+
+
+@pointwise
+def shrink_eigenvalues(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
+    """f(z) = p0 |Λ1(z)| + p1 |Λ2(z)|, for a real Hessian (dxx, dyy, √2 dxy).
+
+    Each eigenvalue is soft-thresholded. Where that would swap their order, both take
+    the soft threshold of their mean by the mean threshold, which the paper omits.
+    """
+    mean, skew = HALF * (v[0] + v[1]), HALF * (v[0] - v[1])
+    spread = np.sqrt(skew * skew + HALF * (v[2] * v[2]) + TINY)
+    # The pooled value always lies between the other two, so max and min select the case.
+    pooled = soft(mean, HALF * (p[0] + p[1]))
+    upper = np.maximum(soft(mean + spread, p[0]), pooled)
+    lower = np.minimum(soft(mean - spread, p[1]), pooled)
+    mean, gain = HALF * (upper + lower), HALF * (upper - lower) / spread
+    skew = gain * skew
+    return mean + skew, mean - skew, gain * v[2]
