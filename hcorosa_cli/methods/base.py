@@ -1,0 +1,53 @@
+"""What a method is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.solver.term import Solver
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A method's options. None marks one that the method doesn't have."""
+
+    iterations: int | None = None
+    tau: float | None = None
+    levels: int | None = None
+    cycles: int | None = None
+
+
+class Settings(NamedTuple):
+    """The values for one run, on an image whose peak is 1."""
+
+    lam: float
+    noise: float
+    iterations: int
+    tau: float
+    levels: int
+    cycles: int
+
+
+class Result(NamedTuple):
+    image: np.ndarray
+    maps: dict[str, np.ndarray]
+    """What the method adapted to, by title, for the preview."""
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    solve: Callable[[Solver, Settings], Result] | None
+    """None for zero filling, which solves nothing."""
+    fast: Schedule = field(default_factory=Schedule)
+    paper: Schedule | None = None
+    """The defaults under the paper's solver, if it can run the method."""
+    strength: float = 1.0
+    """λ relative to H-COROSA's."""
+
+    def automatic_lambda(self, noise: float) -> float:
+        """λ for complex noise of standard deviation `noise`, relative to the peak."""
+        return self.strength * (0.85 * noise + 0.001)
