@@ -1,0 +1,106 @@
+"""SNR, PSNR and SSIM of an image or a stack against its reference."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.errors import DataError, OptionError
+from hcorosa_cli.stack import Stack, finite
+
+WINDOW = np.exp(-(np.arange(-5, 6) ** 2) / (2 * 1.5**2))
+WINDOW /= WINDOW.sum()
+LARGE_GAIN = 1.5
+
+
+class Scores(NamedTuple):
+    snr: float
+    psnr: float
+    ssim: float
+
+
+class Comparison(NamedTuple):
+    whole: Scores
+    slices: list[Scores]
+    gain: float
+    """The least-squares gain that takes the image to the reference."""
+    data_range: float
+
+
+def compare(
+    reference: Stack, image: Stack, fit_gain: bool = False, data_range: float | None = None
+) -> Comparison:
+    """Score magnitudes if complex. A stack's SNR and PSNR pool its errors; its SSIM is a mean."""
+    if data_range is not None and not 0 < data_range < math.inf:
+        raise OptionError("--data-range must be a positive number")
+    if reference.shape != image.shape:
+        raise DataError(f"its shape is {image.shape}, and the reference's is {reference.shape}")
+    if image.coils > 1:
+        raise DataError("it has a coil axis; score the combined image")
+
+    def pairs() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for i, j in zip(reference.indices(), image.indices(), strict=True):
+            truth = finite(reference.read(i), i, "reference")
+            yield _values(truth), _values(finite(image.read(j), j))
+
+    peak = data_range or max(float(abs(truth).max()) for truth, _ in pairs())
+    if not peak:
+        raise DataError("the reference is zero everywhere", "reference")
+    products = np.sum([_products(*pair) for pair in pairs()], 0)
+    gain = float(products[0] / products[1]) if products[1] else 1.0
+
+    rows = []
+    for truth, guess in pairs():
+        truth, guess = truth / peak, guess * (gain if fit_gain else 1) / peak
+        rows.append((np.mean(truth**2), np.mean((truth - guess) ** 2), ssim(truth, guess)))
+    return Comparison(_scores(*np.mean(rows, 0)), [_scores(*row) for row in rows], gain, peak)
+
+
+def gain_warning(gain: float) -> str | None:
+    if 1 / LARGE_GAIN < gain < LARGE_GAIN:
+        return None
+    return f"the reference is {gain:.3g} times as bright; --fit-gain removes that gain"
+
+
+def snr(reference: np.ndarray, image: np.ndarray, fit_gain: bool = False) -> float:
+    """20 log10(‖ref‖ / ‖ref - x‖)."""
+    truth, guess = _values(reference), _values(image)
+    if fit_gain and guess.any():
+        guess = guess * np.divide(*_products(truth, guess))
+    return _decibels(np.sum(truth**2), np.sum((truth - guess) ** 2))
+
+
+def ssim(reference: np.ndarray, image: np.ndarray) -> float:
+    """Wang et al. (2004) for a data range of 1; NaN if the window doesn't fit in the image."""
+    if min(image.shape) < len(WINDOW):
+        return math.nan
+    x, y = _local_mean(reference), _local_mean(image)
+    variances = _local_mean(reference**2 + image**2) - x**2 - y**2
+    covariance = _local_mean(reference * image) - x * y
+    luminance = (2 * x * y + 0.01**2) / (x**2 + y**2 + 0.01**2)
+    return float(np.mean(luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)))
+
+
+def _local_mean(image: np.ndarray) -> np.ndarray:
+    for axis in (0, 1):
+        image = np.lib.stride_tricks.sliding_window_view(image, len(WINDOW), axis) @ WINDOW
+    return image
+
+
+def _values(image: np.ndarray) -> np.ndarray:
+    return np.asarray(np.abs(image) if image.dtype.kind == "c" else image, np.float64)
+
+
+def _products(reference: np.ndarray, image: np.ndarray) -> tuple[float, float]:
+    return float(np.sum(reference * image)), float(np.sum(image**2))
+
+
+def _scores(signal: float, error: float, similarity: float) -> Scores:
+    return Scores(_decibels(signal, error), _decibels(1, error), float(similarity))
+
+
+def _decibels(signal: float, error: float) -> float:
+    if not error:
+        return math.inf
+    return 10 * math.log10(signal / error) if signal else -math.inf

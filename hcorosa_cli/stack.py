@@ -1,0 +1,164 @@
+"""Arrays as people store them, turned into slices that are read and checked one at a time."""
+
+import math
+import mmap
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcorosa_cli.errors import DataError, OptionError
+
+Axes = tuple[str, ...]
+Index = tuple[int, ...]
+
+BATCH = ("time", "slice")
+ORDER = (*BATCH, "coil", "row", "col", "part")
+SMALLEST_SIDE, LARGEST_SIDE = 4, 4096
+
+
+@dataclass(frozen=True)
+class Stack:
+    """An array whose axes are named and in `ORDER`. Indexing by time and slice reads one slice."""
+
+    shape: tuple[int, ...]
+    axes: Axes
+    is_complex: bool
+    read: Callable[[Index], np.ndarray]
+
+    @property
+    def batch_axes(self) -> Axes:
+        return tuple(axis for axis in self.axes if axis in BATCH)
+
+    @property
+    def batch(self) -> tuple[int, ...]:
+        return self.shape[: len(self.batch_axes)]
+
+    @property
+    def plane(self) -> tuple[int, int]:
+        return self.shape[-2], self.shape[-1]
+
+    @property
+    def coils(self) -> int:
+        return self.shape[self.axes.index("coil")] if "coil" in self.axes else 1
+
+    def __len__(self) -> int:
+        return math.prod(self.batch)
+
+    def indices(self) -> Iterator[Index]:
+        return np.ndindex(self.batch)
+
+    def whole(self, role: str | None = None) -> np.ndarray:
+        """Every slice in one array, checked to be finite."""
+        slices = (finite(self.read(index), index, role) for index in self.indices())
+        first = next(slices)
+        array = np.empty((len(self), *first.shape), first.dtype)
+        array[0] = first
+        for number, values in enumerate(slices, 1):
+            array[number] = values
+        return array.reshape(self.shape)
+
+
+def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
+    if axes is None:
+        return None
+    words = axes.replace(",", " ").split() if isinstance(axes, str) else axes
+    names = tuple(word.lower().removesuffix("s").replace("column", "col") for word in words)
+    if set(names) - set(ORDER) or len(set(names)) < len(names) or {"row", "col"} - set(names):
+        raise OptionError(
+            f"--axes takes row, col and any of time, slice, coil and part, once each; got {axes!r}"
+        )
+    return names
+
+
+def arrange(data: np.ndarray | Stack, axes: Axes | None = None, role: str | None = None) -> Stack:
+    """View `data` as a stack, whatever its axis order, byte order and singleton axes."""
+    stack = data if isinstance(data, Stack) else _stack(*name_axes(np.asarray(data), axes, role))
+    if not SMALLEST_SIDE <= min(stack.plane) <= max(stack.plane) <= LARGEST_SIDE:
+        raise DataError(
+            f"its slices are {stack.plane[0]} x {stack.plane[1]}; "
+            f"sides must be from {SMALLEST_SIDE} to {LARGEST_SIDE}",
+            role,
+        )
+    return stack
+
+
+def name_axes(array: np.ndarray, axes: Axes | None, role: str | None) -> tuple[np.ndarray, Axes]:
+    """The array with its axes in `ORDER`, and their names."""
+    check_numeric(array, role)
+    found = array.shape
+    if axes is None or len(axes) != array.ndim:
+        array = array.squeeze()
+    parts = array.dtype.kind != "c" and array.ndim > 2 and array.shape[-1] == 2
+    if axes is None:
+        axes = _usual_axes(array.shape[:-1] if parts else array.shape, found, role)
+    if parts and len(axes) == array.ndim - 1:
+        axes = (*axes, "part")
+    if len(axes) != array.ndim:
+        raise DataError(f"its shape is {found}, which doesn't fit --axes {','.join(axes)}", role)
+    if "part" in axes and (array.dtype.kind == "c" or array.shape[axes.index("part")] != 2):
+        raise DataError(f"its shape is {found}; a `part` axis holds two real numbers", role)
+    names = [axis for axis in ORDER if axis in axes]
+    array = array.transpose([axes.index(axis) for axis in names])
+    single = [i for i, n in enumerate(array.shape) if n == 1 and names[i] not in ("row", "col")]
+    return array.squeeze(tuple(single)), tuple(n for i, n in enumerate(names) if i not in single)
+
+
+def check_numeric(array: np.ndarray, role: str | None) -> None:
+    if array.dtype.kind not in "biufc":
+        raise DataError(f"it holds {array.dtype} values, not numbers", role)
+    if not array.size:
+        raise DataError(f"it is empty, with shape {array.shape}", role)
+
+
+def finite(values: np.ndarray, index: Index = (), role: str | None = None) -> np.ndarray:
+    if not np.isfinite(values).all():
+        bad = values.size - np.count_nonzero(np.isfinite(values))
+        raise DataError(f"it holds {bad} NaN or infinite values{in_slice(index)}", role)
+    return values
+
+
+def in_slice(index: Index) -> str:
+    return f" in slice {', '.join(map(str, index))}" if index else ""
+
+
+def _usual_axes(shape: tuple[int, ...], found: tuple[int, ...], role: str | None) -> Axes:
+    if len(shape) == 2:
+        return "row", "col"
+    if len(shape) < 2:
+        raise DataError(f"its shape is {found}; expected (row, col) or (slice, row, col)", role)
+    # A last axis far shorter than the others is more likely slices or coils than columns.
+    if len(shape) == 3 and not (shape[2] <= 64 and 2 * shape[2] <= min(shape[:2])):
+        return "slice", "row", "col"
+    examples = {
+        3: "row,col,slice or row,col,coil (or slice,row,col if it is that)",
+        4: "slice,coil,row,col or time,slice,row,col",
+    }
+    example = examples.get(len(shape), "time,slice,coil,row,col")
+    raise DataError(f"its shape {found} is ambiguous; name the axes, as in --axes {example}", role)
+
+
+def _stack(array: np.ndarray, axes: Axes) -> Stack:
+    parts = axes[-1] == "part"
+
+    def read(index: Index) -> np.ndarray:
+        values = np.array(array[index], array.dtype.newbyteorder("="), order="C")
+        _release(array)
+        return values[..., 0] + values[..., 1] * np.complex64(1j) if parts else values
+
+    kept = len(axes) - parts
+    return Stack(array.shape[:kept], axes[:kept], parts or array.dtype.kind == "c", read)
+
+
+def _release(array: object) -> None:
+    """Give back the pages of a mapped file, so that a long stack never sits in memory."""
+    while isinstance(array, np.ndarray):
+        array = array.base
+    if isinstance(array, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED") and _read_only(array):
+        array.madvise(mmap.MADV_DONTNEED)
+
+
+def _read_only(mapping: mmap.mmap) -> bool:
+    # Releasing a caller's copy-on-write mapping would discard their changes.
+    with memoryview(mapping) as view:
+        return view.readonly
