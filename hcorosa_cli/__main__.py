@@ -1,0 +1,25 @@
+"""The `hcorosa` program: set the process up, then run the command."""
+
+import gc
+import os
+import signal
+import sys
+
+
+def main() -> None:
+    # The work is FFTs, spread over processes. BLAS threads would only compete with them.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Imports make many objects and no garbage, so collecting during them is wasted time.
+    gc.disable()
+    from hcorosa_cli.commands import cli
+
+    gc.freeze()
+    gc.enable()
+    # Unwind on SIGTERM as on Ctrl-C, so that partial files and workers are cleared away.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    cli(prog_name="hcorosa")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""The three commands as functions on NumPy arrays. Bad input raises `ValueError`."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from hcorosa_cli.errors import OptionError, blame
+from hcorosa_cli.metrics import compare, gain_warning
+from hcorosa_cli.parallel import in_order, local_workers
+from hcorosa_cli.reconstruction.options import Options
+from hcorosa_cli.reconstruction.plan import Measurement, Plan
+from hcorosa_cli.simulation.measure import Experiment, measure
+from hcorosa_cli.stack import arrange, parse_axes
+
+AxisNames = str | Sequence[str] | None
+
+
+def simulate(
+    image: np.ndarray,
+    pattern: str = Experiment.pattern,
+    density: float = Experiment.density,
+    *,
+    mask: np.ndarray | None = None,
+    psnr: float | None = None,
+    sigma: float | None = None,
+    seed: int = Experiment.seed,
+    axes: AxisNames = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The centred k-space of `image`, sampled by `pattern` or `mask`, and that mask.
+
+    Noise is set by the `psnr` of the fully sampled magnitude, or by `sigma`, the standard
+    deviation of the complex noise relative to the image's peak.
+    """
+    experiment, names = Experiment(pattern, density, psnr, sigma, seed), parse_axes(axes)
+    with blame("image", mask="mask"):
+        result = measure(arrange(image, names), experiment, _warn, mask, names)
+    return _like(image, result.kspace), result.mask
+
+
+def reconstruct(
+    kspace: np.ndarray,
+    mask: np.ndarray | None = None,
+    *,
+    method: str = Options.method,
+    lam: str | float = Options.lam,
+    reference: np.ndarray | None = None,
+    tau: float | None = None,
+    levels: int | None = None,
+    cycles: int | None = None,
+    iterations: int | None = None,
+    range: tuple[float, float] | None = None,
+    solver: str = Options.solver,
+    fft: str = Options.fft,
+    fft_norm: str = Options.fft_norm,
+    model: str = Options.model,
+    axes: AxisNames = None,
+    jobs: int = 1,
+) -> np.ndarray:
+    """The float32 image that minimises ‖M F s - m‖² + λ R(s), in the units of `kspace`.
+
+    The keywords are the options of `hcorosa recon`, with `lam` for `--lambda`.
+    """
+    options = Options(
+        method, lam, tau, levels, cycles, iterations, range, solver, fft, fft_norm, model
+    )
+    if jobs < 1:
+        raise OptionError("jobs must be at least 1")
+    names = parse_axes(axes)
+    with blame("kspace", mask="mask", reference="reference"):
+        truth = None if reference is None else arrange(reference, None, "reference")
+        plan = Plan(Measurement(arrange(kspace, names), mask, names, truth), options)
+        with local_workers(plan.useful_workers(jobs)) as workers:
+            for _, result in in_order(enumerate(plan.tasks()), workers):
+                assert result
+                plan.collect(result())
+    for message in plan.warnings:
+        _warn(message)
+    return _like(kspace, plan.image)
+
+
+def score(
+    reference: np.ndarray,
+    image: np.ndarray,
+    *,
+    fit_gain: bool = False,
+    data_range: float | None = None,
+    axes: AxisNames = None,
+) -> dict[str, float]:
+    """`snr` and `psnr` in dB, and `ssim`, of `image` against `reference`."""
+    names = parse_axes(axes)
+    with blame("image", reference="reference"):
+        stacks = arrange(reference, names, "reference"), arrange(image, names)
+        comparison = compare(*stacks, fit_gain, data_range)
+    if not fit_gain and (message := gain_warning(comparison.gain)):
+        _warn(message)
+    return comparison.whole._asdict()
+
+
+def _like(given: np.ndarray, result: np.ndarray) -> np.ndarray:
+    """A stack of one slice stays a stack."""
+    return result[None] if np.shape(given) == (1, *result.shape) else result
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)

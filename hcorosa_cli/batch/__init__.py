@@ -1,0 +1,1 @@
+"""The commands' work on files: one scan or many, here or on a cluster."""

@@ -1,0 +1,146 @@
+"""A job turns one scan's files into others. `run` takes any number through a set of workers."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hcorosa_cli import __version__, formats
+from hcorosa_cli.errors import DataError, blame
+from hcorosa_cli.formats import Format, sidecar
+from hcorosa_cli.formats.scan import STREAM, Scan, Source
+from hcorosa_cli.formats.staging import check_outputs
+from hcorosa_cli.parallel import Task, Workers, in_order
+
+
+class Output(NamedTuple):
+    path: Path
+    format: Format
+
+
+class Job(ABC):
+    def __init__(
+        self, inputs: Mapping[str, Source | None], outputs: list[Output], request: sidecar.Record
+    ) -> None:
+        """`inputs` are by role, the main one first. `request` holds the options asked for."""
+        self.inputs = {role: source for role, source in inputs.items() if source}
+        self.source = next(iter(self.inputs.values()))
+        self.outputs, self.request = outputs, request
+        self.figures: list[Path] = []
+        self.warnings: list[str] = []
+        self.summary = ""
+        self.error: DataError | None = None
+        self.opened = self.skipped = False
+
+    @abstractmethod
+    def prepare(self) -> None:
+        """Read and check the inputs."""
+
+    def tasks(self) -> Iterator[Task]:
+        """The work that can be done elsewhere."""
+        return iter(())
+
+    def collect(self, result: Any) -> None:
+        """Take the next task's result."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Write the outputs, and set the summary."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return [output.path for output in self.outputs if output.path != STREAM]
+
+    def open(self, resume: bool = False) -> None:
+        """Get ready to run, unless `resume` is set and the outputs are up to date."""
+        self.opened = True
+        with self.blame():
+            files = [file for source in self.inputs.values() for file in formats.files_of(source)]
+            check_outputs([*self.paths, *map(sidecar.path_of, self.paths), *self.figures], files)
+            for output in self.outputs:
+                formats.check_replaceable(output.path, output.format)
+            digests = {role: _digest(source) for role, source in self.inputs.items()}
+            self.record = {"options": sidecar.plain(self.request), "inputs": digests}
+            self.skipped = resume and self._is_done()
+            if not self.skipped:
+                self.prepare()
+
+    def load(self, role: str, content: str | None = None) -> Scan | None:
+        if role not in self.inputs:
+            return None
+        scan = formats.load(self.inputs[role], content or role)
+        self.warnings += scan.warnings
+        return scan
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{self.source}: {message}")
+
+    def blame(self) -> AbstractContextManager[None]:
+        return blame(self.source, **self.inputs)
+
+    def _is_done(self) -> bool:
+        expected = self.record | {"tool_version": __version__}
+        for path in self.paths:
+            record = sidecar.read(path) or {}
+            if any(record.get(key) != value for key, value in expected.items()):
+                return False
+            if not sidecar.describes(record, path):
+                return False
+        return all(figure.exists() for figure in self.figures)
+
+
+def run(
+    jobs: Iterable[Job],
+    workers: Workers,
+    resume: bool = False,
+    on_task: Callable[[], None] = lambda: None,
+) -> Iterator[Job]:
+    """Yield each job when it has ended. One that fails has an `error`, and the rest go on."""
+
+    def tasks() -> Iterator[tuple[Job, Task | None]]:
+        for job in jobs:
+            with _guard(job):
+                if not job.opened:
+                    job.open(resume)
+                for task in () if job.skipped else job.tasks():
+                    yield job, task
+                    if job.error:
+                        break
+            yield job, None
+
+    for job, result in in_order(tasks(), workers):
+        if not (job.error or job.skipped):
+            with _guard(job):
+                if result:
+                    job.collect(result())
+                    on_task()
+                else:
+                    job.finish()
+        if result is None:
+            yield job
+
+
+def describe(batch: tuple[int, ...], plane: tuple[int, ...]) -> str:
+    count = math.prod(batch)
+    return f"{count} slice{'s' * (count > 1)} of {plane[0]} x {plane[1]}"
+
+
+@contextmanager
+def _guard(job: Job) -> Iterator[None]:
+    try:
+        with job.blame():
+            yield
+    except DataError as error:
+        job.error = error.with_traceback(None)
+
+
+def _digest(source: Source) -> str | None:
+    """What a rerun compares. A stream has none, and an unreadable file fails when it's loaded."""
+    files = [file for file in formats.files_of(source) if file.is_file()]
+    try:
+        return sidecar.digest(files, source.selector or "") if files else None
+    except OSError:
+        return None

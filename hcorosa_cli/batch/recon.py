@@ -1,0 +1,95 @@
+"""One k-space file to its image file."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from hcorosa_cli import formats
+from hcorosa_cli.batch.job import Job, Output, describe
+from hcorosa_cli.formats.scan import Scan, Source
+from hcorosa_cli.formats.staging import staged
+from hcorosa_cli.parallel import Task
+from hcorosa_cli.reconstruction.options import Options
+from hcorosa_cli.reconstruction.plan import Measurement, Plan
+from hcorosa_cli.reconstruction.slice import Outcome, Tick
+from hcorosa_cli.report.figures import draw_preview
+from hcorosa_cli.stack import Axes
+
+
+class ReconJob(Job):
+    def __init__(
+        self,
+        inputs: Mapping[str, Source | None],
+        output: Output,
+        options: Options,
+        axes: Axes | None,
+        preview: Path | None,
+        many: bool = False,
+    ) -> None:
+        super().__init__(inputs, [output], asdict(options) | {"axes": axes})
+        self.options, self.axes, self.many = options, axes, many
+        self.figures = [preview] if preview else []
+        self.tick: Tick | None = None
+
+    def prepare(self) -> None:
+        self.started = time.perf_counter()
+        scan, mask = self.load("kspace"), self.load("mask")
+        reference = self.load("reference", "image")
+        assert scan
+        measurement = Measurement(
+            scan.named(self.axes).stack(),
+            mask.array if mask else None,
+            (mask and mask.axes) or self.axes,
+            reference.stack(role="reference") if reference else None,
+        )
+        self.plan = Plan(measurement, self.options)
+        self.result = Scan(self.plan.image, self.plan.axes, scan.geometry)
+
+    def tasks(self) -> Iterator[Task]:
+        return self.plan.tasks(self.many, bool(self.figures), self.tick)
+
+    def collect(self, result: Outcome) -> None:
+        self.plan.collect(result)
+
+    def finish(self) -> None:
+        plan, title = self.plan, self.options.recipe.title
+        found = {
+            "fft": plan.options.fft,
+            "model": [outcome.model for outcome in plan.outcomes],
+            "lambda": [outcome.lam for outcome in plan.outcomes],
+            "sigma": [outcome.noise for outcome in plan.outcomes],
+        }
+        with staged() as staging:
+            for path in self.figures:
+                shown = next(outcome for outcome in plan.outcomes if outcome.maps)
+                maps = dict(shown.maps)
+                images = {"Zero-filled": maps.pop("Zero-filled"), title: shown.image}
+                draw_preview(images, maps, path, staging)
+            record = {"content": "image", **self.record, "result": found}
+            formats.save(self.result, *self.outputs[0], record, staging)
+        for message in plan.warnings:
+            self.warn(message)
+        parts = [
+            describe(plan.shape[:-2], plan.shape[-2:]),
+            *plan.notes,
+            _models(plan.outcomes),
+            self.options.method,
+            _lambdas(plan.outcomes),
+            f"{time.perf_counter() - self.started:.2f} s",
+        ]
+        self.summary = ", ".join(filter(None, parts))
+
+
+def _models(outcomes: list[Outcome]) -> str:
+    counts = Counter(outcome.model for outcome in outcomes if outcome.model)
+    names = [f"{n} {model}" if len(counts) > 1 else model for model, n in counts.items()]
+    return f"{' and '.join(names)} model" if names else ""
+
+
+def _lambdas(outcomes: list[Outcome]) -> str:
+    values = [outcome.lam for outcome in outcomes if outcome.lam]
+    if not values:
+        return ""
+    return "λ " + " to ".join(dict.fromkeys(f"{f(values):.3g}" for f in (min, max)))

@@ -1,0 +1,49 @@
+"""One image file to its k-space and mask files."""
+
+from dataclasses import asdict
+
+from hcorosa_cli import formats
+from hcorosa_cli.batch.job import Job, Output, describe
+from hcorosa_cli.formats.scan import Scan, Source
+from hcorosa_cli.formats.staging import staged
+from hcorosa_cli.simulation.measure import Experiment, measure
+from hcorosa_cli.stack import Axes
+
+
+class SimulateJob(Job):
+    def __init__(
+        self,
+        image: Source,
+        mask: Source | None,
+        outputs: list[Output],
+        experiment: Experiment,
+        axes: Axes | None,
+    ) -> None:
+        """`outputs` are the k-space and, if it is wanted, the mask."""
+        request = asdict(experiment) | {"axes": axes}
+        if mask:
+            request |= {"pattern": None, "density": None}
+        super().__init__({"image": image, "mask": mask}, outputs, request)
+        self.experiment, self.axes = experiment, axes
+
+    def prepare(self) -> None:
+        scan, mask = self.load("image"), self.load("mask")
+        assert scan
+        self.geometry, self.image = scan.geometry, scan.named(self.axes).stack()
+        given = (mask.array, mask.axes or self.axes) if mask else ()
+        self.result = measure(self.image, self.experiment, self.warn, *given)
+
+    def finish(self) -> None:
+        kspace, mask, sigma = self.result
+        batch = self.image.batch_axes if mask.ndim > 2 else ()
+        scans = {"kspace": (kspace, self.image.axes), "mask": (mask, (*batch, "row", "col"))}
+        found = {"density": float(mask.mean()), "sigma": sigma}
+        with staged() as staging:
+            for (content, (array, axes)), output in zip(scans.items(), self.outputs, strict=False):
+                record = {"content": content, **self.record, "result": found}
+                formats.save(Scan(array, axes, self.geometry), *output, record, staging)
+        pattern = self.request["pattern"] or "given"
+        self.summary = (
+            f"{describe(self.image.batch, self.image.plane)}, {pattern} mask, "
+            f"density {mask.mean():.2%}, σ {sigma:.3g}"
+        )

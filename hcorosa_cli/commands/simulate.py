@@ -1,0 +1,84 @@
+"""`hcorosa simulate`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hcorosa_cli.batch.job import run
+from hcorosa_cli.batch.simulate import SimulateJob
+from hcorosa_cli.commands import console
+from hcorosa_cli.commands import parameters as common
+from hcorosa_cli.errors import OptionError
+from hcorosa_cli.formats.scan import STREAM, Source
+from hcorosa_cli.parallel import SERIAL
+from hcorosa_cli.simulation.measure import Experiment
+from hcorosa_cli.simulation.patterns import PATTERNS
+from hcorosa_cli.stack import Axes
+
+
+def _share(ctx: Any, param: Any, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a share such as 0.1 or 10%") from None
+
+
+@click.command()
+@click.argument("image", type=common.SOURCE)
+@click.option(
+    "--pattern",
+    type=click.Choice(list(PATTERNS), case_sensitive=False),
+    help=f"The sampling pattern.  [default: {Experiment.pattern}]",
+)
+@click.option(
+    "--density",
+    metavar="SHARE",
+    callback=_share,
+    help=f"The share of k-space to sample, as 0.1 or 10%.  [default: {Experiment.density}]",
+)
+@click.option("--mask-from", type=common.SOURCE, help="Sample with this mask instead.")
+@click.option("--psnr", type=float, metavar="DB", help="Add noise that gives this PSNR.")
+@click.option("--sigma", type=float, metavar="S", help="Add noise of this σ, relative to the peak.")
+@click.option("--seed", type=int, help="Seeds the pattern and the noise.  [default: 0]")
+@common.axes_option
+@click.option("--kspace", type=common.PATH, help="Or - to pipe it.  [default: NAME_kspace.npy]")
+@click.option("--mask", type=common.PATH, help="[default: NAME_mask.npy]")
+@click.option("-o", "--output", "folder", type=common.PATH, help="The folder for default names.")
+@common.format_option
+def simulate(
+    image: Source,
+    mask_from: Source | None,
+    axes: Axes | None,
+    kspace: Path | None,
+    mask: Path | None,
+    folder: Path | None,
+    format_name: str | None,
+    **given: Any,
+) -> None:
+    """Undersample the k-space of IMAGE, and add noise."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if mask_from and given.keys() & {"pattern", "density"}:
+        raise OptionError("--mask-from replaces --pattern and --density; give one or the other")
+    if kspace == mask == STREAM:
+        raise OptionError("only one output can be -, standard output")
+    common.check_one_stream(image, mask_from)
+    experiment = Experiment(**given)
+
+    name = common.scan_name(image)
+    # In a pipe the k-space's zeros tell the mask, so none is written unless asked for.
+    wanted = {"kspace": kspace} | ({"mask": mask} if mask or kspace != STREAM else {})
+    outputs = [
+        common.named_output(path, format_name)
+        if path
+        else common.default_output(folder or Path(), f"{name}_{content}", format_name)
+        for content, path in wanted.items()
+    ]
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+    (job,) = run([SimulateJob(image, mask_from, outputs, experiment, axes)], SERIAL)
+    console.report(job)
+    sys.exit(bool(job.error))

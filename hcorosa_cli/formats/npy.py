@@ -1,0 +1,67 @@
+"""NumPy's NPY, as a file or a stream. Pickles are never loaded."""
+
+import math
+import mmap
+import sys
+from io import BytesIO
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.formats.scan import Scan, Source
+from hcorosa_cli.formats.staging import Staging
+
+
+def read(source: Source, role: str) -> Scan:
+    with source.path.open("rb") as file:
+        # Mapped, so that a stack's slices are read as they are needed.
+        return _parse(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+
+
+def read_stream(stream: BinaryIO) -> Scan:
+    if stream.isatty():
+        raise DataError("it is a terminal; pipe an NPY array in")
+    content = stream.read()
+    if not content.startswith(np.lib.format.MAGIC_PREFIX):
+        raise DataError("it is not an NPY array" if content else "it is empty")
+    return _parse(content)
+
+
+def write(scan: Scan, path: Path, staging: Staging) -> None:
+    with staging.draft(path).open("wb") as file:
+        _dump(scan.array, file)
+
+
+def write_stream(scan: Scan) -> None:
+    _dump(scan.array, sys.stdout.buffer)
+    sys.stdout.buffer.flush()
+
+
+def _dump(array: np.ndarray, file: BinaryIO) -> None:
+    # np.save needs to seek, which a pipe can't, and it hides the cause of a failed write.
+    array = np.ascontiguousarray(array)
+    np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
+    file.write(array.data)
+
+
+def _parse(content: mmap.mmap | bytes) -> Scan:
+    head = BytesIO(content[:65536])
+    try:
+        first = np.lib.format.read_magic(head) == (1, 0)
+        reader = (
+            np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+        )
+        shape, fortran, dtype = reader(head)
+    except Exception:
+        raise DataError("its NPY header is cut short or damaged") from None
+    if dtype.hasobject:
+        raise DataError("it holds pickled Python objects, which are unsafe; save a numeric array")
+    needed, found = math.prod(shape) * dtype.itemsize, len(content) - head.tell()
+    if needed > found:
+        raise DataError(
+            f"it is cut short: its header claims shape {shape}, {needed:,} bytes, "
+            f"and it holds {found:,}"
+        )
+    return Scan(np.ndarray(shape, dtype, content, head.tell(), order="F" if fortran else "C"))

@@ -1,0 +1,102 @@
+"""The JSON record beside each output. It names no input file, as names can identify patients."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hcorosa_cli import __version__
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.formats.scan import Geometry, Scan
+from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.stack import parse_axes
+
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+
+
+def path_of(output: Path) -> Path:
+    """`a.npy.json`, and not `a.json`, which may be the BIDS sidecar of the user's `a.nii`."""
+    return output.with_name(f"{output.name}.json")
+
+
+def digest(paths: Iterable[Path], prefix: str = "") -> str:
+    """SHA-256 of the files' contents in turn. A folder stands for its files, by name."""
+    total = hashlib.sha256(prefix.encode(errors="replace"))
+    for path in paths:
+        for part in sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]:
+            with part.open("rb") as file:
+                while block := file.read(1 << 20):
+                    total.update(block)
+    return total.hexdigest()
+
+
+def write(scan: Scan, record: Record, output: Path, staging: Staging) -> None:
+    """Describe `output`, which must be drafted already."""
+    content = {
+        "format_version": FORMAT_VERSION,
+        "tool": "hcorosa",
+        "tool_version": __version__,
+        **record,
+        "shape": scan.data.shape,
+        "axes": scan.axes,
+        "geometry": scan.geometry and asdict(scan.geometry),
+        "sha256": digest([staging.drafts[output.resolve()]]),
+    }
+    text = json.dumps(plain(content), indent=2, allow_nan=False)
+    staging.draft(path_of(output)).write_text(text + "\n", "utf-8")
+
+
+def read(output: Path) -> Record | None:
+    """Our record of `output`, or None if there is none."""
+    try:
+        record = json.loads(path_of(output).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return record if isinstance(record, dict) and record.get("tool") == "hcorosa" else None
+
+
+def describes(record: Record, output: Path) -> bool:
+    return output.exists() and record.get("sha256") == digest([output])
+
+
+def apply(scan: Scan, path: Path) -> None:
+    """Give `scan` the axes and geometry that its sidecar recorded."""
+    if not path.name:
+        return
+    record, name = read(path), path_of(path).name
+    if record is None:
+        if path_of(path).is_file() and b'"hcorosa"' in path_of(path).read_bytes():
+            scan.warnings.append(f"its sidecar {name} is damaged, and was ignored")
+        return
+    try:
+        if record["format_version"] > FORMAT_VERSION:
+            raise DataError(f"its sidecar {name} is from a later hcorosa; upgrade to read it")
+        if not describes(record, path):
+            if record["geometry"] and scan.geometry is None:
+                scan.warnings.append(f"it changed after {name} was written; geometry needs --like")
+            return
+        scan.axes = parse_axes(record["axes"])
+        if isinstance(scan.data, np.ndarray):
+            scan.data = scan.data.reshape(record["shape"])
+        scan.geometry = record["geometry"] and Geometry(**record["geometry"])
+        if scan.geometry and not np.isfinite(scan.geometry.millimetres).all():
+            raise ValueError
+    except DataError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise DataError(f"its sidecar {name} is damaged; mend or remove it") from None
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON holds it: lists for tuples, and null for what is not finite."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,83 @@
+"""Worker processes that end with their parent, and an ordered, bounded map over them."""
+
+import os
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
+
+Tag = TypeVar("Tag")
+Task = Callable[[], Any]
+
+
+class Workers(NamedTuple):
+    submit: Callable[[Task], "Future[Any]"] | None
+    """None runs each task in this process."""
+    size: int
+
+
+SERIAL = Workers(None, 1)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def local_workers(count: int) -> Iterator[Workers]:
+    if count == 1:
+        yield SERIAL
+        return
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    # A forked worker is ready at once; elsewhere forking is unsafe.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(count, context, initializer=_follow_parent)
+    try:
+        yield Workers(pool.submit, count)
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_order(
+    tasks: Iterable[tuple[Tag, Task | None]], workers: Workers
+) -> Iterator[tuple[Tag, Task | None]]:
+    """For each tagged task, in order, a call that returns its result or raises its error.
+
+    Only a few tasks a worker are drawn ahead, so memory does not grow with their number.
+    """
+    if workers.submit is None:
+        yield from tasks
+        return
+    pending: deque[tuple[Tag, Task | None]] = deque()
+    for tag, task in tasks:
+        pending.append((tag, task and workers.submit(task).result))
+        if len(pending) > 4 * workers.size:
+            yield pending.popleft()
+    yield from pending
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and exit when it does, even if it is killed outright."""
+    import multiprocessing
+    import threading
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()

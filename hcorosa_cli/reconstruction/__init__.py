@@ -1,0 +1,1 @@
+"""From checked samples to an image: options, conventions, and the work on each slice."""

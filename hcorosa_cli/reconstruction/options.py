@@ -1,0 +1,95 @@
+"""The options of a reconstruction, checked once."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral
+
+from hcorosa_cli.errors import OptionError
+from hcorosa_cli.methods import find_method
+from hcorosa_cli.methods.base import Method, Schedule
+from hcorosa_cli.solver.term import Box
+
+CHOICES = {
+    "solver": ("fast", "paper"),
+    "fft": ("auto", "centered", "shifted", "plain"),
+    "fft_norm": ("ortho", "backward"),
+    "model": ("auto", "real", "complex"),
+}
+LIMITS = {"levels": (0, 10), "cycles": (0, 1000), "iterations": (1, 1_000_000)}
+WEIGHT_LIMITS = 1e-8, 1e4
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "hcorosa"
+    lam: str | float = "auto"
+    tau: float | None = None
+    levels: int | None = None
+    cycles: int | None = None
+    iterations: int | None = None
+    range: Box | None = None
+    solver: str = "fast"
+    fft: str = "auto"
+    fft_norm: str = "ortho"
+    model: str = "auto"
+
+    @property
+    def recipe(self) -> Method:
+        return find_method(self.method)
+
+    @property
+    def defaults(self) -> Schedule:
+        schedule = self.recipe.fast if self.solver == "fast" else self.recipe.paper
+        if schedule is None:
+            raise OptionError(f"--solver paper does not run {self.recipe.name}")
+        return schedule
+
+    def unused(self) -> list[str]:
+        """The options that were given, but that the method doesn't have."""
+        schedule = asdict(self.defaults)
+        return [n for n in schedule if schedule[n] is None and getattr(self, n) is not None]
+
+    def resolved(self) -> "Options":
+        """The same options, checked, with the method's defaults filled in."""
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                flag = name.replace("_", "-")
+                raise OptionError(f"--{flag} must be one of {', '.join(choices)}")
+        for name, (low, high) in LIMITS.items():
+            value = getattr(self, name)
+            if value is not None and not (
+                isinstance(value, Integral) and low <= int(value) <= high
+            ):
+                raise OptionError(f"--{name} must be a whole number from {low} to {high}")
+        if self.tau is not None:
+            _weight("--tau must be", self.tau)
+        if self.range is not None and not self.range[0] < self.range[1]:
+            raise OptionError("--range takes LOW and HIGH, with LOW below HIGH")
+        lam = str(self.lam).lower()
+        schedule = {
+            name: default if default is None or getattr(self, name) is None else getattr(self, name)
+            for name, default in asdict(self.defaults).items()
+        }
+        return replace(
+            self,
+            method=self.recipe.name,
+            lam=lam if lam in ("auto", "best") else _weight("--lambda must be auto, best or", lam),
+            **schedule,
+        )
+
+    @property
+    def steps(self) -> int:
+        """About how many iterations one resolved solve takes."""
+        stages = 1 if self.cycles is None else max(self.levels or 0, 1) + 1 + self.cycles
+        return stages * (self.iterations or 0)
+
+
+def _weight(rule: str, value: str | float) -> float:
+    low, high = WEIGHT_LIMITS
+    try:
+        number = float(value)
+    except ValueError:
+        number = math.nan
+    if not low <= number <= high:
+        raise OptionError(f"{rule} a number from {low:g} to {high:g}; got {value}")
+    return number

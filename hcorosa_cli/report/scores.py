@@ -1,0 +1,52 @@
+"""The output of `score`."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hcorosa_cli.formats.sidecar import plain
+from hcorosa_cli.metrics import Scores
+from hcorosa_cli.report.tables import STYLES, Cell, Number
+
+
+class ScoreRow(NamedTuple):
+    reference: str
+    image: str
+    scores: Scores
+    data_range: float | None = None
+    slice: int | None = None
+    group: str | None = None
+    """Rows of one group are averaged."""
+
+
+def render(rows: Sequence[ScoreRow], style: str, per_slice: bool) -> str:
+    if style == "json":
+        objects = [
+            {"reference": row.reference, "image": row.image}
+            | ({"slice": row.slice} if per_slice else {})
+            | row.scores._asdict()
+            | {"data_range": row.data_range}
+            for row in rows
+        ]
+        return json.dumps(plain(objects), indent=2) + "\n"
+
+    def cells(row: ScoreRow) -> list[Cell]:
+        where: Cell = "" if row.slice is None else Number(row.slice, 0)
+        numbers = map(Number, row.scores, (2, 2, 4))
+        return [row.reference, row.image, *[where] * per_slice, *numbers]
+
+    scores = Scores._fields if style == "csv" else ("SNR (dB)", "PSNR (dB)", "SSIM")
+    header = ["reference", "image", *["slice"] * per_slice, *scores]
+    return STYLES[style](header, [cells(row) for row in (*rows, *_means(rows))])
+
+
+def _means(rows: Sequence[ScoreRow]) -> list[ScoreRow]:
+    groups = defaultdict(list)
+    for row in rows:
+        if row.group is not None:
+            groups[row.group].append(row.scores)
+    return [
+        ScoreRow("mean", group, Scores(*(sum(c) / len(c) for c in zip(*scores, strict=True))))
+        for group, scores in groups.items()
+    ]
