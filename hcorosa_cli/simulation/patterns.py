@@ -1,5 +1,7 @@
 """Sampling patterns. Each ranks or draws samples so that the count asked for is met."""
 
+from __future__ import annotations  # or the annotations would import numpy.random at start-up
+
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from hcorosa_cli.fourier import Shape, radius
 from hcorosa_cli.simulation.tour import short_tour
 
-Pattern = Callable[[Shape, int, np.random.Generator], np.ndarray]
+Pattern = Callable[[Shape, int, "np.random.Generator"], np.ndarray]
 CORNER = 2**0.5
 
 

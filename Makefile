@@ -1,0 +1,54 @@
+# `make help` lists the targets. Each one that needs it makes the environment first.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+HCOROSA := $(BIN)/hcorosa
+# An environment that the user supplies is left as it is.
+ifeq ($(VENV),.venv)
+RUN_ENV := $(VENV)/.run
+DEV_ENV := $(VENV)/.dev
+endif
+
+.DEFAULT_GOAL := help
+.DELETE_ON_ERROR:
+.PHONY: help demo test lint benchmark clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "  make %-10s %s\n", $$1, $$2}'
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[fast,plot]'
+	@touch $@
+
+$(VENV)/.dev: setup.cfg | $(VENV)/.run
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@
+
+SAMPLE := sample_data/slices/head_sagittal.npy
+MEASURED := --kspace demo/head_sagittal_kspace.npy --mask demo/head_sagittal_mask.npy
+
+demo: | $(RUN_ENV) ## Simulate, reconstruct and score a sample, and draw demo/preview.png
+	$(HCOROSA) simulate $(SAMPLE) --pattern spiral --density 20% --psnr 35 -o demo
+	$(HCOROSA) recon $(MEASURED) -o demo/ --method zero-filled
+	$(HCOROSA) recon $(MEASURED) -o demo/ --preview demo/preview.png
+	$(HCOROSA) score $(SAMPLE) demo/head_sagittal_zero-filled.npy demo/head_sagittal_hcorosa.npy
+	@echo "Open demo/preview.png"
+
+test: | $(DEV_ENV) ## Run the tests
+	$(BIN)/python -m pytest --numprocesses 2 --quiet
+
+lint: | $(DEV_ENV) ## Run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: | $(DEV_ENV) ## Time hcorosa beside BART and SigPy (needs `bart` on the PATH)
+	$(BIN)/python -m compileall -q hcorosa_cli
+	$(BIN)/python -m benchmarks $(PARTS)
+
+clean: ## Remove everything that make wrote, except the environment
+	rm -rf demo results build

@@ -1,0 +1,54 @@
+import os
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from support import sample
+
+from hcorosa_cli.commands import cli
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_kernel_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def brain():
+    """A real slice of 73 x 61 pixels with a peak of 1: small, prime and not square."""
+    image = sample("brain_axial")[::3, ::3]
+    image.flags.writeable = False
+    return image
+
+
+@pytest.fixture
+def run():
+    """Run a command in this process, and check its exit status."""
+
+    def invoke(line, *words, status=0, stdin=None):
+        arguments = [*line.split(), *map(str, words)]
+        result = CliRunner().invoke(cli, arguments, stdin, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke
+
+
+@pytest.fixture
+def measured(run, brain):
+    """image.npy, k.npy and m.npy in the current folder."""
+    np.save("image.npy", brain)
+    run(
+        "simulate image.npy --pattern radial --density 30% --sigma 0.01 --kspace k.npy --mask m.npy"
+    )
+    return np.load("k.npy"), np.load("m.npy")

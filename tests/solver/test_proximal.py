@@ -1,0 +1,94 @@
+"""Each proximal step against a brute-force search, under NumPy and compiled."""
+
+import inspect
+
+import numpy as np
+import pytest
+from support import gaussian
+
+import hcorosa_cli.methods  # noqa: F401  (methods may bring steps of their own)
+from hcorosa_cli.solver import proximal
+from hcorosa_cli.solver.compiled import CompiledSplit
+from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, IDENTITY
+from hcorosa_cli.solver.split import Split
+from hcorosa_cli.solver.term import Term
+
+
+def eigen_cost(z, p):
+    mixed = z[2] / np.sqrt(2)
+    values = np.linalg.eigvalsh(np.array([[z[0], mixed], [mixed, z[1]]]).T)
+    return p[0] * abs(values[:, 1]) + p[1] * abs(values[:, 0])
+
+
+def length(z, p):
+    return p[0] * np.linalg.norm(z, axis=0)
+
+
+def weights(count):
+    return lambda rng: rng.uniform(0.05, 1.5, count)
+
+
+REAL, BOTH = [np.float32], [np.float32, np.complex64]
+# name: stencil, f(z, p) for z (component, candidate), a draw of p, the types it takes
+CASES = {
+    "clip": (
+        IDENTITY,
+        lambda z, p: np.where((z[0] >= p[0]) & (z[0] <= p[1]), 0, np.inf),
+        lambda rng: np.sort(rng.normal(size=2)),
+        REAL,
+    ),
+    "damp": (GRADIENT, lambda z, p: p[0] * (abs(z) ** 2).sum(0), weights(1), BOTH),
+    "shrink_pair": (GRADIENT, length, weights(1), BOTH),
+    "shrink_triple": (HESSIAN, length, weights(1), BOTH),
+    "shrink_eigenvalues": (HESSIAN, eigen_cost, weights(2), REAL),
+}
+STEPS = {
+    function.__name__: function
+    for function in proximal.POINTWISE
+    if list(inspect.signature(function).parameters) == ["v", "p"]
+}
+every_step = pytest.mark.parametrize(
+    ("name", "dtype"), [(name, dtype) for name, case in CASES.items() for dtype in case[3]]
+)
+
+
+def test_every_step_has_a_case():
+    assert STEPS.keys() == CASES.keys()
+
+
+@every_step
+def test_no_candidate_does_better(name, dtype, rng):
+    stencil, f, draw, _ = CASES[name]
+    shape, exact = (len(stencil.filters), 1500), np.result_type(dtype, float)
+    for _ in range(25):
+        v, p = gaussian(rng, (shape[0], 1), exact), draw(rng)
+        z = np.array(STEPS[name](v, p))
+        near = z + gaussian(rng, shape, exact) * np.geomspace(1e-3, 1, shape[1])
+        candidates = np.hstack([z, near, 2 * gaussian(rng, shape, exact), 0 * z])
+        cost = 0.5 * (abs(candidates - v) ** 2).sum(0) + f(candidates, p)
+        assert cost[0] <= cost.min() + 1e-6
+
+
+def test_eigenvalues_that_would_swap_are_pooled():
+    v, p = np.array([[1.0], [0.9], [0.0]]), (0.8, 0.1)
+    z = np.array(proximal.shrink_eigenvalues(v, p))
+    assert 0.5 * ((z - v) ** 2).sum() + eigen_cost(z, p)[0] == pytest.approx(0.655)
+
+
+@every_step
+def test_compiled_split_matches_numpy(name, dtype, rng):
+    stencil, _, draw, _ = CASES[name]
+    shape = (13, 37)
+    varying = np.array([draw(rng) for _ in range(13 * 37)], np.float32).T.reshape(-1, *shape)
+    fields = gaussian(rng, (1, *shape), dtype)
+    fields[:, :4] = 0
+    carry = gaussian(rng, (len(stencil.filters), *shape), dtype) * (fields != 0)
+    for parameters in (varying, draw(rng).tolist()):
+        results = []
+        for kind in (Split, CompiledSplit):
+            split = kind(Term(stencil, STEPS[name], ()), tuple(parameters), carry.copy(), 0.7, 1.6)
+            right = np.ones_like(fields)
+            for _ in range(2):
+                split.pull(fields, right)
+            results.append(np.concatenate([right, split.carry]))
+        np.testing.assert_allclose(*results, atol=2e-4)

@@ -1,0 +1,54 @@
+"""Helpers that are written independently of the package."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[1]
+SAMPLES = ROOT / "sample_data"
+PROGRAM = [sys.executable, "-m", "hcorosa_cli"]
+PLANE = (-2, -1)
+
+
+def sample(name):
+    image = np.load(SAMPLES / "slices" / f"{name}.npy").astype(np.float32)
+    return image / image.max()
+
+
+def fft(image):
+    return np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image, PLANE), norm="ortho"), PLANE)
+
+
+def ifft(kspace):
+    return np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace, PLANE), norm="ortho"), PLANE)
+
+
+def snr(truth, image):
+    error = np.linalg.norm(np.asarray(truth, complex) - image)
+    return 20 * np.log10(np.linalg.norm(truth) / error) if error else np.inf
+
+
+def gaussian(rng, shape, dtype=np.float32):
+    values = rng.normal(size=shape)
+    if np.dtype(dtype).kind == "c":
+        values = (values + 1j * rng.normal(size=shape)) / np.sqrt(2)
+    return values.astype(dtype)
+
+
+def with_phase(image):
+    rows, cols = np.ogrid[-1 : 1 : image.shape[-2] * 1j, -1 : 1 : image.shape[-1] * 1j]
+    return image * np.exp(1j * (0.7 + 1.5 * rows + cols**2))
+
+
+def listing(folder="."):
+    return sorted(str(path.relative_to(folder)) for path in Path(folder).rglob("*"))
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return value
