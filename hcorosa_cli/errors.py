@@ -28,6 +28,10 @@ class OptionError(ValueError):
     """An option is out of range, or contradicts another."""
 
 
+class WorkersLost(RuntimeError):
+    """The processes that were doing the work have gone."""
+
+
 @contextmanager
 def blame(default: object, **roles: object) -> Iterator[None]:
     """Put the name of the input at fault before any `DataError` that lacks one."""
@@ -44,5 +48,8 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        hint = f"pip install '.[{extra}]' in the hcorosa checkout"
-        raise DataError(f"{purpose} needs the `{extra}` extra: {hint}") from None
+        raise DataError(install_hint(purpose, extra)) from None
+
+
+def install_hint(purpose: str, extra: str) -> str:
+    return f"{purpose} needs the `{extra}` extra: pip install '.[{extra}]' in the hcorosa checkout"

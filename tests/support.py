@@ -1,10 +1,12 @@
 """Helpers that are written independently of the package."""
 
+import shutil
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = ROOT / "sample_data"
@@ -52,3 +54,11 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
     return value
+
+
+LOSSLESS = "--pattern full --kspace k.npy --mask m.npy"
+UNDO = "recon --kspace k.npy --mask m.npy --method zero-filled"
+
+
+def needs(*programs):
+    return pytest.mark.skipif(not all(map(shutil.which, programs)), reason=f"needs {programs}")

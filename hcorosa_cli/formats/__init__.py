@@ -4,7 +4,10 @@ A format's module has `read(source, role)` and, if it is written, `write(scan, p
 It is imported on use, as most of them import large packages.
 """
 
+import os
 import sys
+import zlib
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -21,7 +24,7 @@ class Format(NamedTuple):
     title: str
     suffixes: tuple[str, ...]
     """The first is the default for output."""
-    signatures: tuple[tuple[int, bytes], ...]
+    signatures: list[tuple[int, bytes]]
     """Any of these (offset, bytes) marks the format."""
     writable: bool = True
 
@@ -30,7 +33,19 @@ class Format(NamedTuple):
         return import_module(f"{__name__}.{self.name}")
 
 
-FORMATS = (Format("npy", "NPY", (".npy",), ((0, b"\x93NUMPY"),)),)
+GZIP = b"\x1f\x8b"
+SERIES_PREFIX = "hcorosa_"
+# Old DICOM files have no preamble, and start with the first tag of group 2 or 8.
+_BARE_DICOM = [(0, bytes([group, 0, element, 0])) for group in (2, 8) for element in (0, 1, 5, 8)]
+_PICTURES = b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
+
+FORMATS = (
+    Format("npy", "NPY", (".npy",), [(0, b"\x93NUMPY")]),
+    Format("nifti", "NIfTI", (".nii.gz", ".nii"), [(344, b"n+1\0"), (4, b"n+2\0")]),
+    Format("dicom", "DICOM", (".dcm", ".dicom", ".ima"), [(128, b"DICM"), *_BARE_DICOM]),
+    Format("picture", "PNG or TIFF", (".png", ".tif", ".tiff"), [(0, m) for m in _PICTURES], False),
+)
+SELECTABLE: tuple[str, ...] = ()
 WRITABLE = {entry.name: entry for entry in FORMATS if entry.writable}
 
 
@@ -38,6 +53,11 @@ def recognise(path: Path) -> Format | None:
     """A file's format, by its content."""
     with path.open("rb") as file:
         head = file.read(4096)
+    if head.startswith(GZIP):
+        try:
+            head = zlib.decompressobj(wbits=31).decompress(head, 4096)
+        except zlib.error:
+            return None
     for entry in FORMATS:
         if any(head.startswith(magic, offset) for offset, magic in entry.signatures):
             return entry
@@ -54,8 +74,29 @@ def split_name(path: Path) -> tuple[str, Format | None]:
 
 
 def locate(text: str) -> Source:
-    """The source that a command-line argument names."""
+    """The source that an argument names: a path, or `path:selector` if that is no path."""
+    path, _, selector = text.rpartition(":")
+    if path and selector and not os.path.lexists(text) and os.path.lexists(path):
+        return Source(Path(path), selector)
     return Source(Path(text))
+
+
+def visible_files(root: Path, skip: Path | None = None) -> Iterator[Path]:
+    """The files below `root` in a fixed order, without hidden ones or those below `skip`."""
+    seen = {skip}
+
+    def refuse(error: OSError) -> None:
+        raise error
+
+    for folder, folders, names in os.walk(root, onerror=refuse, followlinks=True):
+        real = Path(folder).resolve()
+        if real in seen:  # or a link would lead round in a circle
+            folders.clear()
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        paths = (Path(folder, name) for name in sorted(names) if not name.startswith("."))
+        yield from (path for path in paths if path.is_file() or not path.exists())
 
 
 def load(source: Source, role: str = "image") -> Scan:
@@ -81,12 +122,26 @@ def files_of(source: Source) -> list[Path]:
     """Every file that bears on the scan, whether or not it exists."""
     if source.path == STREAM:
         return []
-    return [source.path, sidecar.path_of(source.path)]
+    folder = source.path.is_dir()
+    files = source.files or (visible_files(source.path) if folder else [source.path])
+    return [*files, sidecar.path_of(source.path)]
 
 
 def check_replaceable(path: Path, entry: Format) -> None:
-    if path != STREAM and path.is_dir():
+    if path == STREAM or not path.exists():
+        return
+    if entry.name == "dicom" and split_name(path)[1] is None:
+        if not holds_only_our_series(path):
+            raise NamedError(path, "it holds other files; a DICOM series needs its own folder")
+    elif path.is_dir():
         raise NamedError(path, "cannot be written: it is a folder")
+
+
+def holds_only_our_series(folder: Path) -> bool:
+    """Whether `folder` is empty or an earlier output, so that a series may replace it."""
+    if not folder.is_dir() or folder.samefile("."):
+        return False
+    return all(path.match(f"{SERIES_PREFIX}[0-9]*.dcm") for path in folder.iterdir())
 
 
 def output_format(path: Path, name: str | None) -> Format:
@@ -120,9 +175,11 @@ def _read(source: Source, role: str) -> Scan:
     if path.exists() and not (path.is_file() or path.is_dir()):
         with path.open("rb") as pipe:
             return npy.read_stream(pipe)
-    entry = recognise(path)
+    entry = WRITABLE["dicom"] if path.is_dir() else recognise(path)
     if entry is None:
         raise DataError(_unrecognised(path))
+    if source.selector and not (path.is_dir() or entry.name in SELECTABLE):
+        raise DataError(f"{entry.title} holds one array, so its name takes no colon")
     scan: Scan = entry.module.read(source, role)
     sidecar.apply(scan, path)
     return scan

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.stack import Axes, Stack, arrange
 
 STREAM = Path("-")
@@ -26,28 +27,6 @@ class Source(NamedTuple):
         return f"{self.path}:{self.selector}" if self.selector else str(self.path)
 
 
-@dataclass(frozen=True)
-class Geometry:
-    """Where the voxels lie. `affine` takes (row, col, slice) to RAS coordinates in `units`.
-
-    The other fields keep what a NIfTI header says, so that it can be written back whole.
-    """
-
-    affine: list[list[float]]
-    units: tuple[str, str] = ("mm", "unknown")
-    sform_code: int = 1
-    qform_code: int = 1
-    qform: list[list[float]] | None = None
-    """None if it is `affine`."""
-    zooms: list[float] | None = None
-
-    @property
-    def millimetres(self) -> np.ndarray:
-        """The affine in millimetres."""
-        scale = {"meter": 1000, "micron": 0.001}.get(self.units[0], 1)
-        return np.diag([scale, scale, scale, 1]) @ np.array(self.affine)
-
-
 @dataclass
 class Scan:
     data: np.ndarray | Stack
@@ -57,6 +36,8 @@ class Scan:
     dicom: Any = None
     """The first header of a DICOM source. It goes into DICOM output alone, never a sidecar."""
     warnings: list[str] = field(default_factory=list)
+    title: str = "image"
+    """What the scan is, for formats that describe their content."""
 
     def named(self, axes: Axes | None) -> "Scan":
         """The scan with the axes that the user gave, which overrule the file's own."""
@@ -69,6 +50,8 @@ class Scan:
         if axes[0] == "row":
             others.reverse()
         if len(others) != len(self.axes) - 2 or isinstance(self.data, Stack):
+            return self
+        if "part" in self.axes:
             return self
         return replace(self, axes=(*others, "row", "col"))
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from hcorosa_cli import __version__
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats.scan import Geometry, Scan
+from hcorosa_cli.formats.geometry import Geometry
+from hcorosa_cli.formats.scan import Scan
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.stack import parse_axes
 
@@ -22,7 +23,8 @@ Record = dict[str, Any]
 
 def path_of(output: Path) -> Path:
     """`a.npy.json`, and not `a.json`, which may be the BIDS sidecar of the user's `a.nii`."""
-    return output.with_name(f"{output.name}.json")
+    named = output if output.name not in ("", "..") else output.resolve()
+    return named.parent / f"{named.name}.json"
 
 
 def digest(paths: Iterable[Path], prefix: str = "") -> str:
@@ -67,8 +69,6 @@ def describes(record: Record, output: Path) -> bool:
 
 def apply(scan: Scan, path: Path) -> None:
     """Give `scan` the axes and geometry that its sidecar recorded."""
-    if not path.name:
-        return
     record, name = read(path), path_of(path).name
     if record is None:
         if path_of(path).is_file() and b'"hcorosa"' in path_of(path).read_bytes():

@@ -5,6 +5,7 @@ import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 
 from hcorosa_cli.errors import NamedError
@@ -62,8 +63,18 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
         seen.add(path.resolve())
 
 
-def sweep(folder: Path) -> None:
-    """Remove the drafts that a killed run left in `folder`."""
+def prepare_folder(folder: Path, create: bool) -> None:
+    """Make an output's folder if asked to, and clear away what a killed run left in it."""
+    if create:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise NamedError(folder, f"cannot be made a folder: {error.strerror}") from None
+    _sweep(folder.resolve())
+
+
+@lru_cache(maxsize=16)  # once is enough for a run of scans that share a folder
+def _sweep(folder: Path) -> None:
     for path in folder.glob(".hcorosa-*.partial"):
         if (match := PARTIAL.fullmatch(path.name)) and not _running(int(match[1])):
             _remove(path)

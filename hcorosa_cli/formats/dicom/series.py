@@ -1,0 +1,96 @@
+"""Grouping DICOM files into series."""
+
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import pydicom
+from pydicom.uid import ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRLittleEndian
+
+from hcorosa_cli.errors import DataError, NamedError
+from hcorosa_cli.formats import recognise, visible_files
+from hcorosa_cli.formats.scan import Source
+
+
+class Series(NamedTuple):
+    label: str
+    """The series number, made unique: what follows the colon in `folder:3`."""
+    description: str
+    files: tuple[Path, ...]
+
+
+def open_dataset(path: Path, pixels: bool = True) -> pydicom.Dataset:
+    """Read a file, even an old one with no preamble or file meta information."""
+    dataset = pydicom.dcmread(path, stop_before_pixels=not pixels, force=True)
+    if "TransferSyntaxUID" not in dataset.file_meta:
+        implicit, little = dataset.original_encoding
+        explicit = ExplicitVRLittleEndian if little else ExplicitVRBigEndian
+        dataset.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian if implicit else explicit
+    return dataset
+
+
+def group(files: Iterable[Path]) -> tuple[list[Series], list[Path]]:
+    """The image series among DICOM files, and the files that are damaged.
+
+    Images of another size or orientation, such as a localiser, form a series of their own,
+    and so does each multi-frame file. A DICOMDIR or a report is passed over.
+    """
+    members, titles, damaged = defaultdict(list), {}, []
+    for path in files:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                header = open_dataset(path, pixels=False)
+                if "Rows" in header:
+                    key = _key(header, path)
+                    members[key].append(path)
+                    titles[key] = header.get("SeriesNumber"), header.get("SeriesDescription", "")
+                elif _should_have_pixels(header):
+                    damaged.append(path)
+        except Exception:
+            damaged.append(path)
+    seen: Counter[str] = Counter()
+    found = []
+    for key, paths in members.items():
+        number = str(int(titles[key][0] or 0))
+        seen[number] += 1
+        label = number if seen[number] == 1 else f"{number}-{seen[number]}"
+        found.append(Series(label, str(titles[key][1]), tuple(paths)))
+    return found, damaged
+
+
+def series_files(source: Source) -> tuple[Path, ...]:
+    """The files of the one series that `source` names."""
+    if source.files or not source.path.is_dir():
+        return source.files or (source.path,)
+    files = [
+        path
+        for path in visible_files(source.path)
+        if ((entry := recognise(path)) and entry.name == "dicom") or path.suffix.lower() == ".dcm"
+    ]
+    found, damaged = group(files)
+    if damaged:
+        raise NamedError(damaged[0], "it is damaged, and may be a slice of the series; remove it")
+    if not found:
+        raise DataError("it is a folder that holds no DICOM image")
+    chosen = [series for series in found if source.selector in (None, series.label)]
+    if len(chosen) != 1:
+        names = ", ".join(
+            f"{s.label} ({s.description or 'no description'}, {len(s.files)} files)" for s in found
+        )
+        example = f"{source.path}:{found[0].label}"
+        raise DataError(f"it holds the series {names}; choose one, as in {example}")
+    return chosen[0].files
+
+
+def _key(header: pydicom.Dataset, path: Path) -> tuple[object, ...]:
+    if int(header.get("NumberOfFrames") or 1) > 1:
+        return (path,)
+    orientation = tuple(round(float(x), 2) for x in header.get("ImageOrientationPatient") or ())
+    return header.get("SeriesInstanceUID"), header.Rows, header.Columns, orientation
+
+
+def _should_have_pixels(header: pydicom.Dataset) -> bool:
+    kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
+    return not kind or "Image" in kind.name or not kind.startswith("1.") or len(header) == 0

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+from hcorosa_cli.formats import load, locate
+
+
+@pytest.mark.parametrize("mode", ["L", "LA", "P", "RGB", "RGBA", "I;16", "F", "1"])
+def test_grey_values_in_every_mode(mode, brain):
+    values = {
+        "I;16": (brain * 60000).astype(np.uint16),
+        "F": brain,
+        "1": (brain > 0.5) * np.uint8(255),
+    }.get(mode, (brain * 255).astype(np.uint8))
+    Image.fromarray(values).convert(mode).save("picture.dat", "TIFF" if mode == "F" else "PNG")
+    scan = load(locate("picture.dat"))
+    assert np.array_equal(scan.array, values)
+    assert not scan.warnings
+
+
+def test_pages_are_slices(brain):
+    pages = [Image.fromarray(brain * n) for n in (1, 2, 3)]
+    pages[0].save("a.tif", save_all=True, append_images=pages[1:])
+    assert np.array_equal(load(locate("a.tif")).array, [brain, brain * 2, brain * 3])
+
+
+def test_a_mask_as_a_picture(run, measured):
+    Image.fromarray(measured[1]).save("m.png")
+    run("recon --kspace k.npy --mask m.png -o a.npy")
+    run("recon --kspace k.npy --mask m.npy -o b.npy")
+    assert np.array_equal(np.load("a.npy"), np.load("b.npy"))
