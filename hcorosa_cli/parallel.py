@@ -6,18 +6,17 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-if TYPE_CHECKING:
-    from concurrent.futures import Future
+from hcorosa_cli.errors import WorkersLost
 
 Tag = TypeVar("Tag")
 Task = Callable[[], Any]
 
 
 class Workers(NamedTuple):
-    submit: Callable[[Task], "Future[Any]"] | None
-    """None runs each task in this process."""
+    submit: Callable[[Task], Task] | None
+    """Starts a task, and returns the call that waits for it. None runs it in this process."""
     size: int
 
 
@@ -34,14 +33,16 @@ def local_workers(count: int) -> Iterator[Workers]:
         yield SERIAL
         return
     import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
     # A forked worker is ready at once; elsewhere forking is unsafe.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, context, initializer=_follow_parent)
     try:
-        yield Workers(pool.submit, count)
+        yield Workers(lambda task: pool.submit(task).result, count)
+    except BrokenExecutor:
+        raise WorkersLost("a worker was killed; if memory ran out, try fewer --jobs") from None
     except BaseException:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
@@ -62,7 +63,7 @@ def in_order(
         return
     pending: deque[tuple[Tag, Task | None]] = deque()
     for tag, task in tasks:
-        pending.append((tag, task and workers.submit(task).result))
+        pending.append((tag, task and workers.submit(task)))
         if len(pending) > 4 * workers.size:
             yield pending.popleft()
     yield from pending

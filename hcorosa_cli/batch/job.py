@@ -11,7 +11,7 @@ from hcorosa_cli import __version__, formats
 from hcorosa_cli.errors import DataError, blame
 from hcorosa_cli.formats import Format, sidecar
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
-from hcorosa_cli.formats.staging import check_outputs
+from hcorosa_cli.formats.staging import check_outputs, prepare_folder
 from hcorosa_cli.parallel import Task, Workers, in_order
 
 
@@ -32,7 +32,7 @@ class Job(ABC):
         self.warnings: list[str] = []
         self.summary = ""
         self.error: DataError | None = None
-        self.opened = self.skipped = False
+        self.opened = self.skipped = self.creates_folders = False
 
     @abstractmethod
     def prepare(self) -> None:
@@ -58,6 +58,8 @@ class Job(ABC):
         """Get ready to run, unless `resume` is set and the outputs are up to date."""
         self.opened = True
         with self.blame():
+            for folder in {path.parent for path in (*self.paths, *self.figures)}:
+                prepare_folder(folder, self.creates_folders)
             files = [file for source in self.inputs.values() for file in formats.files_of(source)]
             check_outputs([*self.paths, *map(sidecar.path_of, self.paths), *self.figures], files)
             for output in self.outputs:
@@ -103,9 +105,9 @@ def run(
     def tasks() -> Iterator[tuple[Job, Task | None]]:
         for job in jobs:
             with _guard(job):
-                if not job.opened:
+                if not (job.opened or job.error):
                     job.open(resume)
-                for task in () if job.skipped else job.tasks():
+                for task in () if job.skipped or job.error else job.tasks():
                     yield job, task
                     if job.error:
                         break
@@ -132,7 +134,10 @@ def describe(batch: tuple[int, ...], plane: tuple[int, ...]) -> str:
 def _guard(job: Job) -> Iterator[None]:
     try:
         with job.blame():
-            yield
+            try:
+                yield
+            except MemoryError:
+                raise DataError("it needs more memory than this machine has") from None
     except DataError as error:
         job.error = error.with_traceback(None)
 

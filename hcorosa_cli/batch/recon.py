@@ -3,11 +3,13 @@
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from hcorosa_cli import formats
 from hcorosa_cli.batch.job import Job, Output, describe
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.formats.geometry import align
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
 from hcorosa_cli.parallel import Task
@@ -38,14 +40,35 @@ class ReconJob(Job):
         scan, mask = self.load("kspace"), self.load("mask")
         reference = self.load("reference", "image")
         assert scan
+        truth = None
+        if reference:
+            truth, _ = align(reference.stack(role="reference"), reference.geometry, scan.geometry)
         measurement = Measurement(
             scan.named(self.axes).stack(),
             mask.array if mask else None,
             (mask and mask.axes) or self.axes,
-            reference.stack(role="reference") if reference else None,
+            truth,
         )
         self.plan = Plan(measurement, self.options)
         self.result = Scan(self.plan.image, self.plan.axes, scan.geometry)
+        self.like = self.load("like", "image")
+        self._placed()  # now, so that a mismatch fails before the work
+
+    def _placed(self) -> Scan:
+        """The result, on the grid of --like and in its study."""
+        result, like = replace(self.result, title=self.options.recipe.title), self.like
+        if like is None:
+            return result
+        target = like.stack(role="like")
+        image, mismatch = align(result.stack(), result.geometry, like.geometry)
+        if image.shape != target.shape:
+            raise DataError(
+                f"its shape is {target.shape}, and the result's is {image.shape}", "like"
+            )
+        if mismatch:
+            self.warn(f"--like overrules its own geometry, against which {mismatch}")
+        geometry = like.geometry or result.geometry
+        return replace(result, data=image, axes=target.axes, geometry=geometry, dicom=like.dicom)
 
     def tasks(self) -> Iterator[Task]:
         return self.plan.tasks(self.many, bool(self.figures), self.tick)
@@ -68,7 +91,7 @@ class ReconJob(Job):
                 images = {"Zero-filled": maps.pop("Zero-filled"), title: shown.image}
                 draw_preview(images, maps, path, staging)
             record = {"content": "image", **self.record, "result": found}
-            formats.save(self.result, *self.outputs[0], record, staging)
+            formats.save(self._placed(), *self.outputs[0], record, staging)
         for message in plan.warnings:
             self.warn(message)
         parts = [

@@ -1,9 +1,13 @@
 """Scoring image files against their references."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from hcorosa_cli import formats
+from hcorosa_cli.batch.discovery import images_in, is_batch, reference_name
 from hcorosa_cli.errors import blame
+from hcorosa_cli.formats import split_name
+from hcorosa_cli.formats.geometry import align
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.metrics import compare, gain_warning
 from hcorosa_cli.report.scores import ScoreRow
@@ -14,6 +18,31 @@ class Pair(NamedTuple):
     reference: Source
     image: Source
     group: str | None = None
+
+
+def find_pairs(reference: Source, images: Sequence[Source]) -> tuple[list[Pair], list[str]]:
+    """What to score against what, and a complaint about each scan that has no partner."""
+    references = images_in(reference.path) if is_batch(reference) else None
+    pairs, unpaired = [], []
+    for given in images:
+        if references is None and not is_batch(given):
+            pairs.append(Pair(reference, given))
+            continue
+        scans = images_in(given.path) if is_batch(given) else {split_name(given.path)[0]: given}
+        matched = set()
+        for name, image in scans.items():
+            if references is None:
+                pairs.append(Pair(reference, image))
+            elif (match := reference_name(name, references)) is None:
+                unpaired.append(f"{image}: {reference} holds no reference of that name")
+            elif image != references[match] or given != reference:
+                # The results of one method in one folder share a mean.
+                matched.add(match)
+                pairs.append(Pair(references[match], image, f"{given}/*{name[len(match) :]}"))
+        if references and given.path.is_dir():
+            missing = (source for name, source in references.items() if name not in matched)
+            unpaired += [f"{source}: {given} holds no result for it" for source in missing]
+    return pairs, unpaired
 
 
 class Scorer:
@@ -31,7 +60,10 @@ class Scorer:
             self.last = pair.reference, self._load(pair.reference)
         reference, image = self.last[1], self._load(pair.image)
         with blame(pair.image, reference=pair.reference):
-            return reference.stack(self.axes, "reference"), image.stack(self.axes)
+            moved, mismatch = align(image.stack(self.axes), image.geometry, reference.geometry)
+            if mismatch:
+                self.warnings.append(f"{pair.image}: against {pair.reference}, {mismatch}")
+            return reference.stack(self.axes, "reference"), moved
 
     def score(self, pair: Pair, reference: Stack, image: Stack) -> list[ScoreRow]:
         with blame(pair.image, reference=pair.reference):

@@ -41,7 +41,8 @@ class SimulateJob(Job):
         with staged() as staging:
             for (content, (array, axes)), output in zip(scans.items(), self.outputs, strict=False):
                 record = {"content": content, **self.record, "result": found}
-                formats.save(Scan(array, axes, self.geometry), *output, record, staging)
+                scan = Scan(array, axes, self.geometry, title=content)
+                formats.save(scan, *output, record, staging)
         pattern = self.request["pattern"] or "given"
         self.summary = (
             f"{describe(self.image.batch, self.image.plane)}, {pattern} mask, "

@@ -10,7 +10,7 @@ from hcorosa_cli.commands.console import fail
 from hcorosa_cli.commands.recon import recon
 from hcorosa_cli.commands.score import score
 from hcorosa_cli.commands.simulate import simulate
-from hcorosa_cli.errors import DataError, OptionError
+from hcorosa_cli.errors import DataError, OptionError, WorkersLost
 
 
 class Group(click.Group):
@@ -22,7 +22,7 @@ class Group(click.Group):
             status, message = 2, error.format_message()
         except OptionError as error:
             status, message = 2, str(error)
-        except DataError as error:
+        except (DataError, WorkersLost) as error:
             status, message = 1, str(error)
         except BrokenPipeError:
             raise

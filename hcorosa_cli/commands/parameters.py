@@ -36,6 +36,9 @@ format_option = click.option(
     type=click.Choice(list(formats.WRITABLE), case_sensitive=False),
     help="The output's format.  [default: by its name, or npy]",
 )
+force_option = click.option(
+    "--force", is_flag=True, help="In a folder of scans, redo those that are up to date too."
+)
 
 
 def check_one_stream(*sources: Source | None) -> None:
@@ -44,7 +47,10 @@ def check_one_stream(*sources: Source | None) -> None:
 
 
 def scan_name(source: Source) -> str:
-    return "stdin" if source.path == STREAM else formats.split_name(source.path.absolute())[0]
+    if source.path == STREAM:
+        return "stdin"
+    name = formats.split_name(source.path.resolve() if source.path.is_dir() else source.path)[0]
+    return f"{name}_{Path(source.selector).name}" if source.selector else name
 
 
 def named_output(path: Path, format_name: str | None) -> Output:
@@ -53,4 +59,5 @@ def named_output(path: Path, format_name: str | None) -> Output:
 
 def default_output(folder: Path, name: str, format_name: str | None) -> Output:
     entry = formats.WRITABLE[format_name or "npy"]
-    return Output(folder / f"{name}{entry.suffixes[0]}", entry)
+    series = entry.name == "dicom" and not name.endswith(("_kspace", "_mask"))
+    return Output(folder / f"{name}{'' if series else entry.suffixes[0]}", entry)

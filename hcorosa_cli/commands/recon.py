@@ -1,22 +1,27 @@
 """`hcorosa recon`."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from hcorosa_cli.batch.discovery import find_scans, is_batch, kspaces_in
 from hcorosa_cli.batch.job import Output, run
 from hcorosa_cli.batch.recon import ReconJob
 from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
+from hcorosa_cli.commands.folders import Companions, output_folder, run_folder
 from hcorosa_cli.errors import OptionError
+from hcorosa_cli.formats import holds_only_our_series
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.methods import METHODS
-from hcorosa_cli.parallel import local_workers
+from hcorosa_cli.parallel import Workers, cores, local_workers
 from hcorosa_cli.reconstruction.options import CHOICES, Options
-from hcorosa_cli.report.figures import check_figure
+from hcorosa_cli.report.figures import SUFFIXES, check_figure
 from hcorosa_cli.stack import Axes
 
 
@@ -31,7 +36,7 @@ def _choice(name: str, text: str) -> Any:
 
 
 @click.command()
-@click.option("--kspace", type=common.SOURCE, required=True, help="A file, or - for a pipe.")
+@click.option("--kspace", type=common.SOURCE, required=True, help="A file, a folder, or -.")
 @click.option("--mask", type=common.SOURCE, help="[default: the non-zero samples]")
 @click.option("-o", "--output", metavar="PATH", help="Or - to pipe it.  [default: NAME_METHOD.npy]")
 @click.option("--method", default=Options.method, show_default=True, help=", ".join(METHODS) + ".")
@@ -60,18 +65,24 @@ def _choice(name: str, text: str) -> Any:
 @_choice("fft_norm", "`backward` is the unscaled FFT of NumPy and MATLAB.")
 @_choice("model", "Whether the image is real or has phase.")
 @common.axes_option
+@click.option("--like", type=common.SOURCE, help="Take this image's geometry, patient and study.")
 @common.format_option
 @click.option("--preview", type=common.PATH, help="Draw the result and its weights in this PNG.")
 @click.option("--jobs", type=click.IntRange(1), help="Processes.  [default: all, where it pays]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@common.force_option
 def recon(
     kspace: Source,
     mask: Source | None,
     reference: Source | None,
+    like: Source | None,
     output: str | None,
     axes: Axes | None,
     format_name: str | None,
     preview: Path | None,
     jobs: int | None,
+    scheduler: str | None,
+    force: bool,
     **given: Any,
 ) -> None:
     """Reconstruct an image from undersampled k-space."""
@@ -84,31 +95,67 @@ def recon(
     if reference and options.lam != "best":
         console.warn("--reference is used by --lambda best alone; it is ignored")
         reference = None
-    inputs = {"kspace": kspace, "mask": mask, "reference": reference}
+    inputs = {"kspace": kspace, "mask": mask, "reference": reference, "like": like}
     common.check_one_stream(*inputs.values())
+    batch = is_batch(kspace)
+    if preview and batch and preview.suffix.lower() in SUFFIXES:
+        raise OptionError("a folder of scans needs a folder for --preview, not a file")
     if preview:
-        check_figure(preview)
+        check_figure(preview / "each.png" if batch else preview)
 
-    job = ReconJob(inputs, _output(kspace, output, options, format_name), options, axes, preview)
-    job.open()
-    slices = len(job.plan.kspace)
-    with (
-        local_workers(job.plan.useful_workers(jobs)) as workers,
-        console.Progress(slices, "slices") as progress,
-    ):
+    def workers(local: int) -> AbstractContextManager[Workers]:
+        if scheduler:
+            from hcorosa_cli.batch.cluster import cluster_workers
+
+            return cluster_workers(scheduler)
+        return local_workers(local)
+
+    if not batch:
+        target = _output(kspace, output, options.method, format_name)
+        job = ReconJob(inputs, target, options, axes, preview)
+        job.open()
+        with workers(job.plan.useful_workers(jobs)) as pool:
+            _run_one(job, pool)
+        sys.exit(bool(job.error))
+
+    folder = output_folder(Path(output) if output else None)
+    found = find_scans(kspace.path, folder)
+    scans = kspaces_in(kspace.path, found)
+    others = {role: Companions(s, role, found) for role, s in inputs.items() if role != "kspace"}
+
+    def folder_jobs() -> Iterator[ReconJob]:
+        for name, scan in scans.items():
+            stem = f"{name}_{options.method}"
+            yield ReconJob(
+                {"kspace": scan} | {role: others[role][name] for role in others},
+                common.default_output(folder, stem, format_name),
+                options,
+                axes,
+                preview and preview / f"{stem}_preview.png",
+                many=len(scans) > 2,
+            )
+
+    with workers(jobs or cores()) as pool:
+        failed = run_folder(folder_jobs(), scans, pool, force)
+    sys.exit(failed)
+
+
+def _run_one(job: ReconJob, workers: Workers) -> None:
+    with console.Progress(len(job.plan.kspace), "slices") as progress:
         if workers.submit is None:
             job.tick = partial(progress.creep, 1 / max(job.plan.steps, 1))
         (_,) = run([job], workers, on_task=progress.step)
     console.report(job)
-    sys.exit(bool(job.error))
 
 
-def _output(kspace: Source, text: str | None, options: Options, format_name: str | None) -> Output:
+def _output(kspace: Source, text: str | None, method: str, format_name: str | None) -> Output:
+    """-o names the result, or a folder for it."""
     if text is None and kspace.path == STREAM:
         text = "-"
     path = Path(text or "")
-    if text and not text.endswith("/") and not path.is_dir():
+    is_series = format_name == "dicom" and (not path.exists() or holds_only_our_series(path))
+    if text and (is_series or not (text.endswith("/") or path.is_dir())):
         return common.named_output(path, format_name)
     path.mkdir(parents=True, exist_ok=True)
     name = common.scan_name(kspace).removesuffix("_kspace")
-    return common.default_output(path, f"{name}_{options.method}", format_name)
+    return common.default_output(path, f"{name}_{method}", format_name)

@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from hcorosa_cli.batch.score import Pair, Scorer
+from hcorosa_cli.batch.score import Scorer, find_pairs
 from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
 from hcorosa_cli.errors import DataError
@@ -39,15 +39,21 @@ def score(
     data_range: float | None,
     axes: Axes | None,
 ) -> None:
-    """SNR, PSNR and SSIM of each IMAGE against REFERENCE."""
+    """SNR, PSNR and SSIM of each IMAGE against REFERENCE.
+
+    Each may be a file, a DICOM series, - for a pipe, or a folder of scans, paired by name.
+    """
     common.check_one_stream(reference, *images)
     scorer = Scorer(axes, fit_gain, data_range, per_slice)
-    rows, errors = [], []
-    for pair in [Pair(reference, image) for image in images]:
-        try:
-            rows += scorer.score(pair, *scorer.open(pair))
-        except DataError as error:
-            errors.append(str(error))
+    pairs, errors = find_pairs(reference, images)
+    rows = []
+    with console.Progress(len(pairs), "images") as progress:
+        for pair in pairs:
+            try:
+                rows += scorer.score(pair, *scorer.open(pair))
+            except DataError as error:
+                errors.append(str(error))
+            progress.step()
     for message in dict.fromkeys(scorer.warnings):
         console.warn(message)
     for message in dict.fromkeys(errors):

@@ -6,11 +6,14 @@ from typing import Any
 
 import click
 
+from hcorosa_cli.batch.discovery import images_in, is_batch
 from hcorosa_cli.batch.job import run
 from hcorosa_cli.batch.simulate import SimulateJob
 from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
+from hcorosa_cli.commands.folders import Companions, run_folder
 from hcorosa_cli.errors import OptionError
+from hcorosa_cli.formats import split_name
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.parallel import SERIAL
 from hcorosa_cli.simulation.measure import Experiment
@@ -49,6 +52,7 @@ def _share(ctx: Any, param: Any, text: str | None) -> float | None:
 @click.option("--mask", type=common.PATH, help="[default: NAME_mask.npy]")
 @click.option("-o", "--output", "folder", type=common.PATH, help="The folder for default names.")
 @common.format_option
+@common.force_option
 def simulate(
     image: Source,
     mask_from: Source | None,
@@ -57,9 +61,13 @@ def simulate(
     mask: Path | None,
     folder: Path | None,
     format_name: str | None,
+    force: bool,
     **given: Any,
 ) -> None:
-    """Undersample the k-space of IMAGE, and add noise."""
+    """Undersample the k-space of IMAGE, and add noise.
+
+    IMAGE is a file, a DICOM series, - for a pipe, or a folder of scans.
+    """
     given = {name: value for name, value in given.items() if value is not None}
     if mask_from and given.keys() & {"pattern", "density"}:
         raise OptionError("--mask-from replaces --pattern and --density; give one or the other")
@@ -68,17 +76,26 @@ def simulate(
     common.check_one_stream(image, mask_from)
     experiment = Experiment(**given)
 
-    name = common.scan_name(image)
-    # In a pipe the k-space's zeros tell the mask, so none is written unless asked for.
-    wanted = {"kspace": kspace} | ({"mask": mask} if mask or kspace != STREAM else {})
-    outputs = [
-        common.named_output(path, format_name)
-        if path
-        else common.default_output(folder or Path(), f"{name}_{content}", format_name)
-        for content, path in wanted.items()
-    ]
+    def job(image: Source, name: str, mask_from: Source | None, folder: Path) -> SimulateJob:
+        # In a pipe the k-space's zeros tell the mask, so none is written unless asked for.
+        wanted = {"kspace": kspace} | ({"mask": mask} if mask or kspace != STREAM else {})
+        outputs = [
+            common.named_output(path, format_name)
+            if path
+            else common.default_output(folder, f"{name}_{content}", format_name)
+            for content, path in wanted.items()
+        ]
+        return SimulateJob(image, mask_from, outputs, experiment, axes)
+
+    if folder and not folder.is_dir() and (folder == STREAM or split_name(folder)[1]):
+        raise OptionError("-o names a folder; name the files with --kspace and --mask")
+    if not (kspace or mask) and is_batch(image):
+        scans, masks = images_in(image.path, folder), Companions(mask_from, "mask")
+        jobs = (job(scan, name, masks[name], folder or Path()) for name, scan in scans.items())
+        sys.exit(run_folder(jobs, scans, SERIAL, force))
+    single = job(image, common.scan_name(image), mask_from, folder or Path())
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
-    (job,) = run([SimulateJob(image, mask_from, outputs, experiment, axes)], SERIAL)
-    console.report(job)
-    sys.exit(bool(job.error))
+    (_,) = run([single], SERIAL)
+    console.report(single)
+    sys.exit(bool(single.error))

@@ -55,7 +55,7 @@ class Plan:
             axes, warn = measurement.mask_axes, self.warnings.append
             self.masks = fit_mask(measurement.mask, self.kspace, axes, warn)
         self._survey()
-        self.image = np.empty(self.shape, np.float32)
+        self.image = np.zeros(self.shape, np.float32)
         self.outcomes: list[Outcome] = []
 
     @property

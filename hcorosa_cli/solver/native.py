@@ -8,6 +8,7 @@ alone, and llvmlite loads it in a few hundredths of a second.
 import ctypes
 import hashlib
 import os
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ import llvmlite
 import llvmlite.binding as llvm
 
 Kernel = Callable[..., None]
+_lock = threading.Lock()
 _ENTRY = "kernel"
 _DIGEST = hashlib.sha256().digest_size
 
@@ -26,6 +28,11 @@ def load(identity: str, arguments: Sequence[Any], build: Callable[[], Any]) -> K
 
     `identity` must change whenever the code would. `arguments` are its ctypes.
     """
+    with _lock:  # a cluster's worker may run several threads
+        return _load(identity, arguments, build)
+
+
+def _load(identity: str, arguments: Sequence[Any], build: Callable[[], Any]) -> Kernel:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()

@@ -1,0 +1,115 @@
+"""Finding the scans in a folder, and pairing them by name."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+from hcorosa_cli import formats
+from hcorosa_cli.errors import NamedError
+from hcorosa_cli.formats import sidecar
+from hcorosa_cli.formats.scan import Source
+
+COMPANIONS = ("_mask", "_preview")
+"""Name endings of the files that go with a scan."""
+
+Scans = dict[str, Source]
+
+
+def find_scans(root: Path, skip: Path | None = None) -> Scans:
+    """Every scan below `root`, by its relative path without a suffix. Stray files are left out."""
+    skipped = skip.resolve() if skip and skip.resolve() != root.resolve() else None
+    files = sorted(formats.visible_files(root, skipped), key=lambda path: (path.parent, path.name))
+    found = [
+        pair
+        for folder, group in groupby(files, lambda path: path.parent)
+        for pair in _in_folder(folder, list(group), root)
+    ]
+    # a.npy and a.nii keep their suffixes, so that their outputs differ.
+    counts = Counter(name for name, _ in found)
+    return {
+        name + source.path.name[len(Path(name).name) :] * (counts[name] > 1): source
+        for name, source in found
+    }
+
+
+def is_batch(source: Source) -> bool:
+    """Whether `source` is a folder of scans, and not a file or a folder that is one series."""
+    if source.selector or not source.path.is_dir():
+        return False
+    scans = list(find_scans(source.path).values())
+    if len(scans) != 1 or not scans[0].files:
+        return True
+    return scans[0].files[0].parent != source.path and not (source.path / "DICOMDIR").exists()
+
+
+def images_in(root: Path, skip: Path | None = None) -> Scans:
+    scans = find_scans(root, skip).items()
+    endings = ("_kspace", *COMPANIONS)
+    return _some(root, {name: s for name, s in scans if not name.endswith(endings)}, "image")
+
+
+def kspaces_in(root: Path, scans: Scans) -> Scans:
+    """The k-space among `scans`, by name without `_kspace`."""
+    chosen = {
+        name.removesuffix("_kspace"): source
+        for name, source in scans.items()
+        if not name.endswith(COMPANIONS)
+        and f"{name}_kspace" not in scans
+        and (sidecar.read(source.path) or {}).get("content") != "image"
+    }
+    return _some(root, chosen, "k-space")
+
+
+def partner(scans: Scans, name: str, ending: str) -> Source | None:
+    return scans.get(f"{name}_{ending}") or scans.get(name)
+
+
+def reference_name(name: str, references: Scans) -> str | None:
+    """The longest of the references' names that `name` is, or extends as NAME_METHOD."""
+    while name not in references:
+        name, underscore, ending = name.rpartition("_")
+        if not underscore or "/" in ending:
+            return None
+    return name
+
+
+def _some(root: Path, scans: Scans, content: str) -> Scans:
+    if not scans:
+        raise NamedError(root, f"the folder holds no {content} file")
+    return scans
+
+
+def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[str, Source]]:
+    def name(path: Path) -> str:
+        return (path.parent / formats.split_name(path)[0]).relative_to(root).as_posix()
+
+    dicom = []
+    for path in files:
+        try:
+            entry = formats.recognise(path)
+        except OSError:
+            entry = None
+        # A file that is only named like a scan is kept, so that its fault gets reported.
+        entry = entry or formats.split_name(path)[1]
+        if entry and entry.name == "dicom":
+            dicom.append(path)
+        elif entry:
+            yield name(path), Source(path)
+    if not dicom:
+        return
+    from hcorosa_cli.formats.dicom.series import group
+
+    found, damaged = group(dicom)
+    if not any(len(series.files) > 1 for series in found):
+        yield from ((name(path), Source(path)) for path in damaged)
+    for series in found:
+        # A damaged file may be a slice of any series here, so those fail rather than lose it.
+        members = (*series.files, *damaged)
+        if len(series.files) == 1 and sidecar.read(folder.absolute()) is None:
+            yield name(series.files[0]), Source(series.files[0], None, series.files)
+        elif len(found) == 1:
+            whole = name(folder) if folder != root else root.resolve().name
+            yield whole, Source(folder, None, members)
+        else:
+            yield name(folder / f"series{series.label}"), Source(folder, series.label, members)

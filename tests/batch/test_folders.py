@@ -1,0 +1,161 @@
+import csv
+import io
+import json
+import resource
+import shlex
+import subprocess
+import sys
+import tracemalloc
+from contextlib import ExitStack
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+from support import PROGRAM, listing, wait_for
+
+NAMES = ["=sum(1)", "a b|ü", "p1/t1", "p1/t1_late", "v1.2"]
+
+
+@pytest.fixture
+def simulated(run, brain):
+    Path("scans/p1").mkdir(parents=True)
+    for n, name in enumerate(NAMES[:-1], 1):
+        np.save(f"scans/{name}.npy", brain * n)
+    nibabel.save(nibabel.Nifti1Image(np.stack([brain] * 3, -1), np.eye(4)), "scans/v1.2.nii.gz")
+    Path("scans/README").write_text("stray")
+    run("simulate scans -o sim --density 30% --sigma 0.01")
+
+
+def stamps(folder="out"):
+    return {str(path): path.stat().st_mtime_ns for path in Path(folder).rglob("*.npy")}
+
+
+def contents(folder):
+    return {name: Path(folder, name).read_bytes() for name in listing(folder) if "." in name}
+
+
+def test_three_commands_over_a_folder(run, simulated):
+    run("recon --kspace sim -o out")
+    run("recon --kspace sim -o out --method zero-filled --format dicom")
+    assert {f"{name}_hcorosa.npy" for name in NAMES} <= set(listing("out"))
+    rows = list(csv.DictReader(io.StringIO(run("score scans out --format csv").stdout)))
+    ours = [row for row in rows if row["image"].endswith("_hcorosa.npy")]
+    assert [row["reference"][6:].split(".n")[0] for row in sorted(ours, key=str)] == NAMES
+    means = {row["image"]: float(row["snr"]) for row in rows if row["reference"] == "mean"}
+    assert means["out/*_hcorosa"] == pytest.approx(np.mean([float(r["snr"]) for r in ours]), 1e-4)
+    assert means["out/*_hcorosa"] > means["out/*_zero-filled"] + 2
+
+
+def test_a_second_run_redoes_only_what_changed(run, simulated):
+    def redone(*words):
+        before = stamps()
+        run("recon --kspace sim -o out --jobs 1", *words)
+        return {name for name, stamp in stamps().items() if before.get(name) != stamp}
+
+    assert len(redone()) == 5
+    assert not redone()
+    np.save("sim/p1/t1_kspace.npy", 2 * np.load("sim/p1/t1_kspace.npy"))
+    Path("out/v1.2_hcorosa.npy").write_text("damaged")
+    assert redone() == {"out/p1/t1_hcorosa.npy", "out/v1.2_hcorosa.npy"}
+    assert len(redone("--force")) == len(redone("--tau", 0.01)) == 5
+    assert len(redone("--tau", 0.01, "--mask", "sim/p1/t1_mask.npy")) == 4  # t1 had that mask
+
+
+def test_a_bad_scan_is_named_and_the_rest_finish(run, simulated):
+    Path("sim/p1/t1_kspace.npy").write_bytes(b"\x93NUMPY")
+    assert "t1_kspace.npy: its NPY header" in run("recon --kspace sim -o out", status=1).stderr
+    assert len(stamps()) == 4
+    assert "t1.npy: out holds no result" in run("score scans out", status=1).stderr
+
+
+def test_results_beside_their_inputs_are_not_taken_for_inputs(run, simulated):
+    for _ in range(2):
+        run("recon --kspace sim -o sim --method tikhonov --iterations 2")
+    assert len(stamps("sim")) == 15
+
+
+def test_two_formats_of_one_name_keep_apart(run, brain):
+    Path("scans").mkdir()
+    np.save("scans/a.npy", brain)
+    nibabel.save(nibabel.Nifti1Image(brain[::-1], np.eye(4)), "scans/a.nii")
+    run("simulate scans -o sim --pattern full")
+    run("recon --kspace sim -o out --method zero-filled")
+    rows = json.loads(run("score scans out --format json").stdout)
+    assert [row["snr"] > 100 for row in rows] == [True, True]
+
+
+def test_a_rerun_completes_a_killed_run(run, simulated):
+    line = "recon --kspace sim --iterations 60 -o"
+    with subprocess.Popen([*PROGRAM, *line.split(), "out"]) as process:
+        wait_for(stamps)
+        process.kill()
+    assert all(np.load(name).size for name in stamps())
+    Path(f"out/.hcorosa-{process.pid}-0.partial").touch()
+    run(line, "out")
+    run(line, "whole", "--jobs", 1)
+    assert contents("out") == contents("whole")
+
+
+def test_a_full_disk_leaves_no_partial_result(run, simulated):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+
+    line = "recon --kspace sim -o out --method zero-filled --jobs 1"
+    done = subprocess.run([*PROGRAM, *line.split()], capture_output=True, preexec_fn=limit)
+    assert done.returncode == 1
+    assert b"v1.2_zero-filled.npy: cannot be written" in done.stderr
+    assert not [name for name in listing("out") if "v1.2" in name or "partial" in name]
+    assert "4 up to date" in run(line).stderr
+
+
+def test_memory_does_not_grow_with_the_folder(run, brain):
+    peaks = []
+    for count in (15, 15, 90):
+        Path(f"in{count}").mkdir(exist_ok=True)
+        for n in range(count):
+            np.save(f"in{count}/{n}.npy", np.fft.fft2(np.kron(brain, np.ones((2, 2)))))
+        tracemalloc.start()
+        run(f"recon --kspace in{count} -o out --method zero-filled --jobs 1 --force")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.3 * peaks[1]
+
+
+def test_three_commands_in_a_pipe(brain):
+    np.save("a.npy", brain)
+    stages = ["simulate - --density 0.4 --kspace -", "recon --kspace - -o -", "score a.npy -"]
+    line = "cat a.npy | " + " | ".join(f"{shlex.join(PROGRAM)} {stage}" for stage in stages)
+    (row,) = json.loads(subprocess.check_output(f"{line} --format json", shell=True))
+    assert row["snr"] > 15
+    assert listing() == ["a.npy"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_results(run, simulated):
+    def start(*words):
+        command = [sys.executable, "-m", "dask", *words, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
+        process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        stack.callback(process.kill)
+        return process
+
+    line = "recon --kspace sim --iterations 200 -o"
+    run(line, "here")
+    with ExitStack() as stack:
+        start("scheduler", "--port", "0")
+        workers = [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
+        record = Path("scheduler.json")
+        wait_for(lambda: record.exists() and record.read_text().endswith("}"))
+        address = json.loads(record.read_text())["address"]
+        count = f"import distributed; distributed.Client({address!r}).wait_for_workers(2, 60)"
+        subprocess.run([sys.executable, "-c", count], check=True)
+        with subprocess.Popen([*PROGRAM, *line.split(), "there", "--scheduler", address]) as client:
+            wait_for(lambda: stamps("there"))
+            workers[0].kill()
+            assert client.wait(90) == 0
+    assert contents("there") == contents("here")
+    done = subprocess.run(
+        [*PROGRAM, *line.split(), "x", "--scheduler", address], capture_output=True
+    )
+    assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
+    assert b"no Dask scheduler answers" in done.stderr
