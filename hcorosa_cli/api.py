@@ -2,10 +2,13 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from hcorosa_cli.errors import OptionError, blame
+from hcorosa_cli.formats import read_bytes
 from hcorosa_cli.metrics import compare, gain_warning
 from hcorosa_cli.parallel import in_order, local_workers
 from hcorosa_cli.reconstruction.options import Options
@@ -55,6 +58,7 @@ def reconstruct(
     fft_norm: str = Options.fft_norm,
     model: str = Options.model,
     axes: AxisNames = None,
+    denoiser: str | Path | None = None,
     jobs: int = 1,
 ) -> np.ndarray:
     """The float32 image that minimises ‖M F s - m‖² + λ R(s), in the units of `kspace`.
@@ -64,10 +68,14 @@ def reconstruct(
     options = Options(
         method, lam, tau, levels, cycles, iterations, range, solver, fft, fft_norm, model
     )
+    if (options.recipe.name == "pnp") != (denoiser is not None):
+        raise OptionError("the method pnp and a denoiser go together")
+    if denoiser is not None:
+        options = replace(options, denoiser=read_bytes(Path(denoiser)))
     if jobs < 1:
         raise OptionError("jobs must be at least 1")
     names = parse_axes(axes)
-    with blame("kspace", mask="mask", reference="reference"):
+    with blame("kspace", mask="mask", reference="reference", denoiser=denoiser):
         truth = None if reference is None else arrange(reference, None, "reference")
         plan = Plan(Measurement(arrange(kspace, names), mask, names, truth), options)
         with local_workers(plan.useful_workers(jobs)) as workers:

@@ -62,3 +62,20 @@ UNDO = "recon --kspace k.npy --mask m.npy --method zero-filled"
 
 def needs(*programs):
     return pytest.mark.skipif(not all(map(shutil.which, programs)), reason=f"needs {programs}")
+
+
+def save_denoiser(path, size=(1, 1, "rows", "cols"), pad=1, gain=1.0):
+    """A real ONNX model: the mean of 3 x 3 pixels."""
+    import onnx
+    from onnx import helper, numpy_helper
+
+    kernel = numpy_helper.from_array(np.full((1, 1, 3, 3), gain / 9, np.float32), "kernel")
+    graph = helper.make_graph(
+        [helper.make_node("Conv", ["noisy", "kernel"], ["clean"], pads=[pad] * 4)],
+        "mean",
+        [helper.make_tensor_value_info("noisy", onnx.TensorProto.FLOAT, size)],
+        [helper.make_tensor_value_info("clean", onnx.TensorProto.FLOAT, None)],
+        [kernel],
+    )
+    opsets = [helper.make_opsetid("", 17)]
+    onnx.save(helper.make_model(graph, opset_imports=opsets, ir_version=8), path)

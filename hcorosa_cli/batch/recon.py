@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 from hcorosa_cli import formats
@@ -16,7 +16,7 @@ from hcorosa_cli.parallel import Task
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.plan import Measurement, Plan
 from hcorosa_cli.reconstruction.slice import Outcome, Tick
-from hcorosa_cli.report.figures import draw_preview
+from hcorosa_cli.report.preview import draw_preview
 from hcorosa_cli.stack import Axes
 
 
@@ -30,7 +30,7 @@ class ReconJob(Job):
         preview: Path | None,
         many: bool = False,
     ) -> None:
-        super().__init__(inputs, [output], asdict(options) | {"axes": axes})
+        super().__init__(inputs, [output], options.record() | {"axes": axes})
         self.options, self.axes, self.many = options, axes, many
         self.figures = [preview] if preview else []
         self.tick: Tick | None = None
@@ -49,7 +49,9 @@ class ReconJob(Job):
             (mask and mask.axes) or self.axes,
             truth,
         )
-        self.plan = Plan(measurement, self.options)
+        denoiser = self.inputs.get("denoiser")
+        model = formats.read_bytes(denoiser.path) if denoiser else b""
+        self.plan = Plan(measurement, replace(self.options, denoiser=model))
         self.result = Scan(self.plan.image, self.plan.axes, scan.geometry)
         self.like = self.load("like", "image")
         self._placed()  # now, so that a mismatch fails before the work

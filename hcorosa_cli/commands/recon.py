@@ -60,6 +60,7 @@ def _choice(name: str, text: str) -> Any:
     metavar="LOW HIGH",
     help="Bounds on a real image, in its own units.  [default: 0 inf]",
 )
+@click.option("--denoiser", type=common.SOURCE, help="The ONNX model for --method pnp.")
 @_choice("solver", "`paper` is the paper's own ADMM: minutes a slice.")
 @_choice("fft", "Where k-space has DC, and where the image has its origin.")
 @_choice("fft_norm", "`backward` is the unscaled FFT of NumPy and MATLAB.")
@@ -76,6 +77,7 @@ def recon(
     mask: Source | None,
     reference: Source | None,
     like: Source | None,
+    denoiser: Source | None,
     output: str | None,
     axes: Axes | None,
     format_name: str | None,
@@ -92,10 +94,13 @@ def recon(
         console.warn(f"{options.method} has no --{name}; it is ignored")
     if options.lam == "best" and not reference:
         raise OptionError("--lambda best needs --reference")
+    if (options.method == "pnp") != bool(denoiser):
+        raise OptionError("--method pnp and --denoiser go together")
     if reference and options.lam != "best":
         console.warn("--reference is used by --lambda best alone; it is ignored")
         reference = None
     inputs = {"kspace": kspace, "mask": mask, "reference": reference, "like": like}
+    inputs["denoiser"] = denoiser
     common.check_one_stream(*inputs.values())
     batch = is_batch(kspace)
     if preview and batch and preview.suffix.lower() in SUFFIXES:

@@ -118,6 +118,13 @@ def load(source: Source, role: str = "image") -> Scan:
     return scan
 
 
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise NamedError(path, f"it cannot be read: {error.strerror}") from None
+
+
 def files_of(source: Source) -> list[Path]:
     """Every file that bears on the scan, whether or not it exists."""
     if source.path == STREAM:

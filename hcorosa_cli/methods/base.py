@@ -28,6 +28,7 @@ class Settings(NamedTuple):
     tau: float
     levels: int
     cycles: int
+    denoiser: bytes = b""
 
 
 class Result(NamedTuple):
@@ -47,7 +48,9 @@ class Method:
     """The defaults under the paper's solver, if it can run the method."""
     strength: float = 1.0
     """λ relative to H-COROSA's."""
+    constant_lambda: float | None = None
+    """λ whatever the noise, for a method whose authors fixed it."""
 
     def automatic_lambda(self, noise: float) -> float:
         """λ for complex noise of standard deviation `noise`, relative to the peak."""
-        return self.strength * (0.85 * noise + 0.001)
+        return self.constant_lambda or self.strength * (0.85 * noise + 0.001)

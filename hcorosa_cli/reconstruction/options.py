@@ -1,12 +1,12 @@
 """The options of a reconstruction, checked once."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
 
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.methods import find_method
-from hcorosa_cli.methods.base import Method, Schedule
+from hcorosa_cli.methods.base import Method, Schedule, Settings
 from hcorosa_cli.solver.term import Box
 
 CHOICES = {
@@ -32,6 +32,8 @@ class Options:
     fft: str = "auto"
     fft_norm: str = "ortho"
     model: str = "auto"
+    denoiser: bytes = field(default=b"", repr=False)
+    """An ONNX model."""
 
     @property
     def recipe(self) -> Method:
@@ -76,6 +78,15 @@ class Options:
             lam=lam if lam in ("auto", "best") else _weight("--lambda must be auto, best or", lam),
             **schedule,
         )
+
+    def settings(self, lam: float, noise: float) -> Settings:
+        """What a method gets of resolved options."""
+        counts = self.levels or 0, self.cycles or 0
+        return Settings(lam, noise, self.iterations or 0, self.tau or 0, *counts, self.denoiser)
+
+    def record(self) -> dict[str, object]:
+        """The options as a sidecar holds them."""
+        return {name: value for name, value in vars(self).items() if name != "denoiser"}
 
     @property
     def steps(self) -> int:

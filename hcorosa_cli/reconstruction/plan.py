@@ -9,6 +9,7 @@ import numpy as np
 
 from hcorosa_cli.errors import DataError, OptionError
 from hcorosa_cli.masks import fit_mask
+from hcorosa_cli.methods.pnp import check_denoiser
 from hcorosa_cli.parallel import Task, cores
 from hcorosa_cli.reconstruction import conventions
 from hcorosa_cli.reconstruction.options import Options
@@ -55,6 +56,8 @@ class Plan:
             axes, warn = measurement.mask_axes, self.warnings.append
             self.masks = fit_mask(measurement.mask, self.kspace, axes, warn)
         self._survey()
+        if self.options.method == "pnp":
+            check_denoiser(self.options.denoiser, self.kspace.plane)
         self.image = np.zeros(self.shape, np.float32)
         self.outcomes: list[Outcome] = []
 

@@ -12,7 +12,7 @@ from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.acquisition.noise import examine
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import to_image
-from hcorosa_cli.methods.base import Result, Settings
+from hcorosa_cli.methods.base import Result
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.search import best_lambda
@@ -70,9 +70,9 @@ def solve_slice(
     solve = method.solve
 
     def run(lam: float) -> Result:
-        schedule = options.iterations, options.tau, options.levels, options.cycles
-        settings = Settings(lam, noise, *(value or 0 for value in schedule))  # type: ignore[arg-type]
-        return solve(_solver(acquisition, box, options, compiled, tick), settings)
+        return solve(
+            _solver(acquisition, box, options, compiled, tick), options.settings(lam, noise)
+        )
 
     lam = options.lam if isinstance(options.lam, float) else method.automatic_lambda(noise)
     if options.lam == "best" and samples.reference is not None:

@@ -43,6 +43,7 @@ class Solver(Protocol):
 
     full: Acquisition
     """The data term on the full grid."""
+    box: Box | None
     tick: Callable[[], None]
     """Called after every iteration."""
     spacing: float

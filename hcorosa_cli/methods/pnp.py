@@ -1,0 +1,81 @@
+"""Plug-and-play ADMM (Ryu et al. 2019), with the user's own denoiser on ONNX Runtime."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from hcorosa_cli.errors import DataError, require
+from hcorosa_cli.fourier import Shape
+from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
+from hcorosa_cli.solver.term import Solver
+
+STRETCH = 1 + 15 / 510  # the range that a noisy training image spans, at a noise level of 15/255
+CONTRACT = "it must take one float32 image of 1 x 1 x rows x cols, and return it denoised"
+
+
+def solve_pnp(solver: Solver, settings: Settings) -> Result:
+    """v = argmin ‖A v - m‖² + λ ‖v - x - u‖², then x = D(2v - x - u) and u += x - v."""
+    data = solver.full
+    denoise = load_denoiser(settings.denoiser)
+    x = data.estimate()
+    u = np.zeros_like(x)
+    for _ in range(settings.iterations):
+        v = x + u
+        v += (data.backprojection - data.normal(v)) / (1 + settings.lam)
+        noisy = 2 * v - x - u
+        u += x - v
+        middle, span = (noisy.max() + noisy.min()) / 2, (np.ptp(noisy) or 1) / STRETCH
+        x = (denoise((noisy - middle) / span + 0.5) - 0.5) * span + middle
+        solver.tick()
+    return Result(x.clip(*solver.box) if solver.box else x, {})
+
+
+@lru_cache(maxsize=1)
+def load_denoiser(model: bytes) -> Callable[[np.ndarray], np.ndarray]:
+    import multiprocessing
+
+    runtime = require("onnxruntime", "pnp", "--method pnp")
+    options = runtime.SessionOptions()
+    options.log_severity_level = 4
+    # A worker shares the cores with other workers.
+    options.intra_op_num_threads = 1 if multiprocessing.parent_process() else 0
+    try:
+        session = runtime.InferenceSession(model, options, ["CPUExecutionProvider"])
+    except Exception as error:
+        raise _broken("it is not a self-contained ONNX model", error) from None
+    inputs = session.get_inputs()
+    if len(inputs) != 1:
+        raise _broken(f"it has {len(inputs)} inputs")
+
+    def denoise(image: np.ndarray) -> np.ndarray:
+        batch = image[None, None].astype(np.float32)
+        try:
+            outputs = session.run(None, {inputs[0].name: batch})
+        except Exception as error:
+            takes = f"{inputs[0].type} of shape {inputs[0].shape}"
+            raise _broken(f"it takes {takes}, and failed on {batch.shape}", error) from None
+        if [np.shape(output) for output in outputs] != [batch.shape]:
+            shapes = " and ".join(str(np.shape(output)) for output in outputs)
+            raise _broken(f"it returned {shapes} for {batch.shape}")
+        if not np.isfinite(outputs[0]).all():
+            raise _broken("it returned NaN or infinite values")
+        return np.asarray(outputs[0][0, 0], np.float32)
+
+    return denoise
+
+
+def check_denoiser(model: bytes, shape: Shape) -> None:
+    """Try the model on a clean ramp, which any denoiser should return nearly unchanged."""
+    ramp = np.linspace(0.2, 0.8, shape[1]) * np.ones(shape)
+    # Not through the cache: a session's threads would not survive the workers' fork.
+    if abs(load_denoiser.__wrapped__(model)(ramp) - ramp).mean() > 0.15:
+        raise _broken("it returns something else, such as the noise or a range other than 0 to 1")
+
+
+def _broken(fault: str, error: Exception | None = None) -> DataError:
+    detail = f" ({' '.join(str(error).split()).rpartition(' : ')[2][:120]})" if error else ""
+    return DataError(f"{fault}{detail}; {CONTRACT}", "denoiser")
+
+
+PNP = Method("pnp", "PnP", solve_pnp, Schedule(iterations=30), constant_lambda=0.25)
