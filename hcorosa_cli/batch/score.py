@@ -67,7 +67,7 @@ class Scorer:
 
     def score(self, pair: Pair, reference: Stack, image: Stack) -> list[ScoreRow]:
         with blame(pair.image, reference=pair.reference):
-            result = compare(reference, image, self.fit_gain, self.data_range)
+            result = self.last_result = compare(reference, image, self.fit_gain, self.data_range)
         if not self.fit_gain and (message := gain_warning(result.gain)):
             self.warnings.append(f"{pair.image}: {message}")
         names = ["stdin" if source.path == STREAM else str(source) for source in pair[:2]]

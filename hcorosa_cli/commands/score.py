@@ -1,17 +1,27 @@
 """`hcorosa score`."""
 
 import sys
+from pathlib import Path
 
 import click
 
 from hcorosa_cli.batch.score import Scorer, find_pairs
+from hcorosa_cli.batch.sheet import Sheet
 from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
-from hcorosa_cli.errors import DataError
+from hcorosa_cli.errors import DataError, OptionError
 from hcorosa_cli.formats.scan import Source
+from hcorosa_cli.report.comparison import PARTS
 from hcorosa_cli.report.scores import render
 from hcorosa_cli.report.tables import STYLES
 from hcorosa_cli.stack import Axes
+
+
+def _parts(ctx: object, param: object, text: str) -> list[str]:
+    parts = text.lower().replace(",", " ").split()
+    if not parts or set(parts) - set(PARTS):
+        raise click.BadParameter(f"choose from {', '.join(PARTS)}")
+    return parts
 
 
 @click.command()
@@ -30,6 +40,29 @@ from hcorosa_cli.stack import Axes
     "--data-range", type=float, help="For PSNR and SSIM.  [default: the reference's peak]"
 )
 @common.axes_option
+@click.option("--figure", type=common.PATH, help="Draw the images side by side in this PNG or PDF.")
+@click.option(
+    "--show",
+    metavar="PARTS",
+    default="images,zoom,errors,profile",
+    show_default=True,
+    callback=_parts,
+    help=f"The figure's parts, from {', '.join(PARTS)}.",
+)
+@click.option(
+    "--zoom",
+    type=int,
+    nargs=3,
+    metavar="ROW COL SIZE",
+    help="The zoomed square's centre and side.  [default: where there is most detail]",
+)
+@click.option(
+    "--mask",
+    "masks",
+    type=common.SOURCE,
+    multiple=True,
+    help="Draw this mask above its image; once for each IMAGE.",
+)
 def score(
     reference: Source,
     images: tuple[Source, ...],
@@ -38,6 +71,10 @@ def score(
     fit_gain: bool,
     data_range: float | None,
     axes: Axes | None,
+    figure: Path | None,
+    show: list[str],
+    zoom: tuple[int, int, int] | None,
+    masks: tuple[Source, ...],
 ) -> None:
     """SNR, PSNR and SSIM of each IMAGE against REFERENCE.
 
@@ -46,11 +83,17 @@ def score(
     common.check_one_stream(reference, *images)
     scorer = Scorer(axes, fit_gain, data_range, per_slice)
     pairs, errors = find_pairs(reference, images)
+    if (masks or zoom) and not figure:
+        raise OptionError("--mask and --zoom go with --figure")
+    sheet = Sheet(figure, pairs, masks) if figure else None
     rows = []
     with console.Progress(len(pairs), "images") as progress:
         for pair in pairs:
             try:
-                rows += scorer.score(pair, *scorer.open(pair))
+                stacks = scorer.open(pair)
+                rows += scorer.score(pair, *stacks)
+                if sheet:
+                    sheet.add(pair, *stacks, scorer.last_result)
             except DataError as error:
                 errors.append(str(error))
             progress.step()
@@ -64,4 +107,7 @@ def score(
         used = f"{ranges.pop():g}" if len(ranges) == 1 else "each reference's peak"
         if style == "table":
             console.say(f"Data range for PSNR and SSIM: {used}")
+    if sheet and not errors:
+        sheet.draw(show, zoom, fit_gain)
+        console.say(f"Drew {figure}")
     sys.exit(bool(errors))

@@ -1,0 +1,79 @@
+"""Gathering what `score --figure` draws."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hcorosa_cli import formats
+from hcorosa_cli.batch.score import Pair
+from hcorosa_cli.errors import OptionError, blame
+from hcorosa_cli.formats import sidecar
+from hcorosa_cli.formats.scan import Source
+from hcorosa_cli.formats.staging import check_outputs, staged
+from hcorosa_cli.masks import fit_mask
+from hcorosa_cli.methods import METHODS
+from hcorosa_cli.metrics import Comparison
+from hcorosa_cli.report.comparison import Column, draw_comparison
+from hcorosa_cli.report.figures import check_figure
+from hcorosa_cli.stack import Stack
+
+MOST_IMAGES = 12
+
+
+class Sheet:
+    """The middle slices of one reference and its images."""
+
+    def __init__(self, path: Path, pairs: Sequence[Pair], masks: Sequence[Source]) -> None:
+        check_figure(path)
+        if len({pair.reference for pair in pairs}) != 1 or len(pairs) > MOST_IMAGES:
+            raise OptionError(f"--figure draws one reference and up to {MOST_IMAGES} images")
+        if masks and len(masks) != len(pairs):
+            raise OptionError("give --mask once for each IMAGE")
+        sources = [*masks, *(source for pair in pairs for source in pair[:2])]
+        check_outputs([path], [file for source in sources for file in formats.files_of(source)])
+        self.path, self.masks = path, masks
+        self.columns: list[Column] = []
+        self.gains: list[float] = []
+        # The method's name is the best title, unless two images would share it.
+        methods = [METHODS.get(_option(pair.image, "method")) for pair in pairs]
+        self.titles = [
+            method.title
+            if method and (masks or methods.count(method) == 1)
+            else formats.split_name(pair.image.path)[0]
+            for method, pair in zip(methods, pairs, strict=True)
+        ]
+
+    def add(self, pair: Pair, reference: Stack, image: Stack, result: Comparison) -> None:
+        number, middle = len(self.columns), len(image) // 2
+        index = list(image.indices())[middle]
+        self.reference = _real(reference.read(index))
+        column = Column(self.titles[number], _real(image.read(index)), result.slices[middle])
+        if self.masks:
+            source = self.masks[number]
+            scan = formats.load(source, "mask")
+            with blame(source):
+                mask = fit_mask(scan.array, image, scan.axes, lambda _: None, False)[index]
+            pattern = _option(source, "pattern").capitalize().replace("Tsp", "TSP") or "Mask"
+            column = column._replace(mask=mask, mask_title=f"{pattern}, {mask.mean():.0%}")
+        self.columns.append(column)
+        self.gains.append(result.gain)
+
+    def draw(self, parts: list[str], zoom: tuple[int, int, int] | None, fit_gain: bool) -> None:
+        columns = [
+            column._replace(image=column.image * gain) if fit_gain else column
+            for column, gain in zip(self.columns, self.gains, strict=True)
+        ]
+        with staged() as staging:
+            draw_comparison(self.reference, columns, parts, zoom, self.path, staging)
+
+
+def _option(source: Source, name: str) -> str:
+    record = sidecar.read(source.path)
+    if not (record and sidecar.describes(record, source.path)):
+        return ""
+    return str(record.get("options", {}).get(name) or "")
+
+
+def _real(image: np.ndarray) -> np.ndarray:
+    return (abs(image) if image.dtype.kind == "c" else image).astype(float)
