@@ -39,6 +39,7 @@ demo: | $(RUN_ENV) ## Simulate, reconstruct and score a sample, and draw demo/pr
 	@echo "Open demo/preview.png"
 
 test: | $(DEV_ENV) ## Run the tests
+	@$(BIN)/python -m compileall -q hcorosa_cli
 	$(BIN)/python -m pytest --numprocesses 2 --quiet
 
 lint: | $(DEV_ENV) ## Run ruff and mypy
@@ -49,6 +50,8 @@ lint: | $(DEV_ENV) ## Run ruff and mypy
 benchmark: | $(DEV_ENV) ## Time hcorosa beside BART and SigPy (needs `bart` on the PATH)
 	$(BIN)/python -m compileall -q hcorosa_cli
 	$(BIN)/python -m benchmarks $(PARTS)
+
+include experiments/experiments.mk
 
 clean: ## Remove everything that make wrote, except the environment
 	rm -rf demo results build

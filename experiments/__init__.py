@@ -1,0 +1,1 @@
+"""The paper's experiments, driven by `experiments.mk`."""

@@ -1,0 +1,131 @@
+"""Lay scores out as the paper does: a block an image, SSIM and SNR, the best in bold.
+
+Usage: python -m experiments.tables OUTPUT_STEM IMAGES WORK EXTERNAL_SCORES CASE,CASE ROW...
+Scores are read from WORK/CASE/ROW.json, and from EXTERNAL_SCORES/METHOD/CASE.json.
+"""
+
+import json
+import math
+import re
+import sys
+from pathlib import Path
+
+from hcorosa_cli.formats import split_name
+from hcorosa_cli.methods import METHODS
+from hcorosa_cli.report.tables import (
+    Cell,
+    Number,
+    as_csv,
+    as_markdown,
+    latex_cell,
+    latex_row,
+    latex_tabular,
+)
+
+Scores = dict[str, dict[str, float]]  # by image, then by measure
+MEASURES = {"ssim": 3, "snr": 2}  # and their digits
+EXTENSIONS = ("oriented", "nonlocal")
+VARIANTS = {
+    "auto": "automatic λ",
+    "flat": "no pyramid",
+    "once": "no cycles",
+    "paper": "the paper's solver",
+}
+NOTE = "SNR in dB. λ is tuned for each case unless it is marked automatic."
+
+
+def row_title(row: str) -> str:
+    method, _, variant = row.partition("+")
+    remark = "extension" if method in EXTENSIONS else VARIANTS.get(variant)
+    return METHODS[method].title + (f" ({remark})" if remark else "")
+
+
+def case_title(case: str) -> str:
+    return re.sub(r"([a-z]+)(\d+).*", r"\1 \2%", case).replace("tsp", "TSP")
+
+
+def caption(stem: Path, cases: list[str]) -> str:
+    noise = {"": "no noise", "noisy": "noise of 15/255 in each part"}
+    levels = dict.fromkeys(case.partition("-")[2] for case in cases)
+    words = [noise.get(level) or level.replace("psnr", "PSNR ") + " dB" for level in levels]
+    name = re.sub(r"(\d+)", r" \1", stem.name).capitalize()
+    return f"{name}: {' and '.join(map(case_title, cases))}; {' and '.join(words)}."
+
+
+def read(path: Path, images: Path) -> Scores:
+    """One method's scores on one case, and their means last. Empty if it was not run."""
+    scores: Scores = {}
+    for entry in json.loads(path.read_text("utf-8")) if path.exists() else []:
+        source = Path(entry["reference"])
+        inside = source.relative_to(images) if images in source.parents else Path(source.name)
+        name = (inside.parent / split_name(inside)[0]).as_posix()
+        name = inside.as_posix() if name in scores or name == "Mean" else name
+        scores[name] = {m: math.inf if entry[m] is None else entry[m] for m in MEASURES}
+    if scores:
+        scores["Mean"] = {m: sum(s[m] for s in scores.values()) / len(scores) for m in MEASURES}
+    return scores
+
+
+def block(image: str, methods: dict[str, list[Scores]]) -> list[list[Cell]]:
+    columns: list[list[Cell]] = []
+    for measure, digits in MEASURES.items():
+        for case in zip(*methods.values(), strict=True):
+            values = [scores[image][measure] if image in scores else None for scores in case]
+            best = max((round(v, digits) for v in values if v is not None), default=None)
+            columns.append(
+                ["" if v is None else Number(v, digits, round(v, digits) == best) for v in values]
+            )
+    return [[image, title, *cells] for title, *cells in zip(methods, *columns, strict=True)]
+
+
+def latex(blocks: list[list[list[Cell]]], cases: list[str], title: str) -> str:
+    """A tabular for each half of the blocks, side by side."""
+    count = len(cases)
+    spans = " & ".join(rf"\multicolumn{{{count}}}{{c}}{{{m.upper()}}}" for m in MEASURES)
+    names = [case_title(case) for case in cases]
+    words = [name.split() for name in names]
+    # Two cases of one pattern are told apart by density, and others by pattern.
+    short = [word[len({w[0] for w in words}) == 1] for word in words] * len(MEASURES)
+    halves = []
+    for half in (blocks[: (len(blocks) + 1) // 2], blocks[(len(blocks) + 1) // 2 :]):
+        lines = [rf" & {spans} \\", latex_row(["", *short])]
+        for rows in half:
+            lines += [r"\midrule", rf"\textit{{{latex_cell(rows[0][0])}}} \\"]
+            lines += [latex_row(row[1:]) for row in rows]
+        tabular = latex_tabular("l" + "r" * len(short), lines)
+        halves.append(tabular.replace(r"\begin{tabular}", r"\begin{tabular}[t]"))
+    body = "\\hfill\n".join(halves)
+    text = (
+        "% Needs \\usepackage{booktabs}.\n\\begin{table}[p]\n\\centering\\scriptsize\n"
+        f"\\caption{{{latex_cell(title.partition(': ')[2])} {NOTE}}}\n{body}\\end{{table}}\n"
+    )
+    return text.replace("λ", r"$\lambda$")
+
+
+def main(
+    stem: Path, images: Path, work: Path, external: Path, cases: list[str], *rows: str
+) -> None:
+    files = {row_title(row): [work / case / f"{row}.json" for case in cases] for row in rows}
+    for folder in sorted(external.glob("*/")):
+        name = f"{folder.name} (external)" if folder.name in files else folder.name
+        files[name] = [folder / f"{case}.json" for case in cases]
+    methods = {title: [read(path, images) for path in paths] for title, paths in files.items()}
+    methods = {title: scores for title, scores in methods.items() if any(scores)}
+    blocks = [block(image, methods) for image in next(iter(methods.values()))[0]]
+
+    title = caption(stem, cases)
+    header = ["Image", "Method", *(f"{m.upper()} {case_title(c)}" for m in MEASURES for c in cases)]
+    titled = [[row[0] if row is rows[0] else "", *row[1:]] for rows in blocks for row in rows]
+    texts = {
+        ".csv": as_csv(header, [row for rows in blocks for row in rows]),
+        ".md": f"{title} {NOTE}\n\n{as_markdown(header, titled)}",
+        ".tex": latex(blocks, cases, title),
+    }
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    for suffix, text in texts.items():
+        stem.with_suffix(suffix).write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    stem, images, work, external = map(Path, sys.argv[1:5])
+    main(stem, images, work, external, sys.argv[5].split(","), *sys.argv[6:])

@@ -1,0 +1,57 @@
+"""The Makefile's rules, on two small images."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, needs, sample, save_denoiser, snr
+
+
+@needs("make")
+def test_tables(tmp_path):
+    Path("my scans").mkdir()
+    Path("outside/My|Net/random10").mkdir(parents=True)
+    images = {"a b": sample("brain_axial")[::6, ::6], "=c_d": sample("shoulder")[::8, ::8]}
+    for name, image in images.items():
+        np.save(f"my scans/{name}.npy", image)
+        np.save(f"outside/My|Net/random10/{name}.npy", image * 0.999)
+    save_denoiser("mean.onnx")
+
+    def make(*words):
+        settings = [f"VENV={sys.prefix}", f"RESULTS={tmp_path}/out", f"IMAGES={tmp_path}/my scans"]
+        env = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
+        done = subprocess.run(
+            ["make", "-C", ROOT, "-j2", *settings, *words], capture_output=True, text=True, env=env
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def table(number):
+        with next(Path("out").glob(f"*/table{number}.csv")).open() as file:
+            return {(row["Image"], row["Method"]): row for row in csv.DictReader(file)}
+
+    make("tables")
+    assert len(list(Path("out").glob("*/table[1-4].*"))) == 12
+    result = np.load(next(Path("out").glob("*/work/spiral20-psnr20/tv2/a b_tv2.npy")))
+    rows = table(1)
+    cell = [float(rows[name, "TV2"]["SNR spiral 20%"]) for name in ("a b", "'=c_d", "Mean")]
+    assert cell[0] == pytest.approx(snr(images["a b"], result), abs=1e-3)
+    assert cell[2] == pytest.approx(np.mean(cell[:2]), abs=1e-3)
+    assert ("Mean", "PnP") not in table(3)
+    make("--question", "tables")
+
+    log = make("tables", f"DENOISER={tmp_path}/mean.onnx", f"EXTERNAL={tmp_path}/outside")
+    assert log.count(" recon ") == log.count("--method pnp") == 4
+    assert ("Mean", "PnP") in table(4)
+    assert ("Mean", "My|Net") not in table(4)
+    markdown = next(Path("out").glob("*/table3.md")).read_text()
+    assert r"| My\|Net | **1.000** |  | **60.00** |  |" in markdown
+
+    plan = make("--dry-run", "tables", "PSNR=40")
+    assert "--psnr 40" in plan
+    assert "psnr40/table1" in plan
+    assert "--pattern random" not in plan
