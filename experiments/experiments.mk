@@ -28,7 +28,7 @@ simulation = $(shell echo $(1) | sed -E 's/^([a-z]+)([0-9]+)/--pattern \1 --dens
 
 # A row is a method, or METHOD+VARIANT.
 PNP := $(if $(DENOISER),pnp+$(PNP_LAMBDA:best=tuned)$(call checksum,cat "$(DENOISER)"))
-EXTENSIONS :=
+EXTENSIONS := oriented
 rows_1 := hcorosa hcorosa+auto corosa tgv2 tv2 hs $(EXTENSIONS)
 rows_2 := $(rows_1)
 rows_3 := hcorosa hcorosa+auto corosa $(PNP) $(EXTENSIONS)

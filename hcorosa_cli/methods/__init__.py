@@ -1,7 +1,7 @@
 """The table of methods. To add one, write its file and list it here."""
 
 from hcorosa_cli.errors import OptionError
-from hcorosa_cli.methods import convex, corosa, pnp
+from hcorosa_cli.methods import convex, corosa, oriented, patches, pnp
 from hcorosa_cli.methods.base import Method, Schedule
 
 METHODS = {
@@ -16,6 +16,8 @@ METHODS = {
         convex.TGV2,
         corosa.COROSA,
         corosa.HCOROSA,
+        oriented.ORIENTED,
+        patches.NONLOCAL,
         pnp.PNP,
     )
 }

@@ -33,8 +33,8 @@ class Settings(NamedTuple):
 
 class Result(NamedTuple):
     image: np.ndarray
-    maps: dict[str, np.ndarray]
-    """What the method adapted to, by title, for the preview."""
+    maps: Callable[[], dict[str, np.ndarray]] = dict
+    """Gives what the method adapted to, by title, for the preview."""
 
 
 @dataclass(frozen=True)

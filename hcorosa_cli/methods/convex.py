@@ -29,7 +29,7 @@ SYMMETRIC_GRADIENT = Stencil(
 
 def _convex(name: str, title: str, strength: float, *terms: Term, rho: float = 25) -> Method:
     def solve(solver: Solver, settings: Settings) -> Result:
-        return Result(solver.minimise(terms, settings.lam, Pace(settings.iterations, rho, 1.8)), {})
+        return Result(solver.minimise(terms, settings.lam, Pace(settings.iterations, rho, 1.8)))
 
     return Method(name, title, solve, Schedule(150), Schedule(250), strength)
 

@@ -1,7 +1,7 @@
 """COROSA and H-COROSA: derivatives weighted at each pixel by a guide, from coarse to fine."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,13 +15,6 @@ RELAXATION = 1.8
 HESSIAN_STIFFNESS = 0.5
 TITLES = "β₁, on ‖∇s‖", "β₂, on |Λ₁|", "β₃, on |Λ₂|"
 
-Weigh = Callable[[np.ndarray, float], np.ndarray]
-
-
-def corosa_weights(sizes: np.ndarray, tau: float) -> np.ndarray:
-    """R = β ‖∇s‖ + (1 - β)(|Λ1| + |Λ2|)."""
-    return adaptive_weights(np.stack([sizes[0], sizes[1] + sizes[2]]), tau)[[0, 1, 1]]
-
 
 def term_sizes(guide: np.ndarray, spacing: float) -> np.ndarray:
     """‖∇s‖, |Λ1| and |Λ2|, per pixel of the full grid."""
@@ -29,25 +22,46 @@ def term_sizes(guide: np.ndarray, spacing: float) -> np.ndarray:
     return np.stack([norm(GRADIENT(guide / spacing)), abs(upper), abs(lower)])
 
 
-def pyramid(solver: Solver, settings: Settings, weigh: Weigh, start: float, rho: float) -> Result:
-    """Solve with HS at the coarsest level, then let each result weigh the next stage.
+def corosa_weights(sizes: np.ndarray, tau: float) -> np.ndarray:
+    """β for ‖∇s‖, and 1 - β for both eigenvalues."""
+    return adaptive_weights(np.stack([sizes[0], sizes[1] + sizes[2]]), tau)[[0, 1, 1]]
 
-    `start` is each eigenvalue's weight in that first stage, where the gradient has none.
-    """
-    pace = Pace(settings.iterations, rho, RELAXATION)
-    solver.restrict(settings.levels)
-    image = solver.minimise([_curvature(solver, start, start)], settings.lam, pace)
-    maps: dict[str, np.ndarray] = {}
-    # Without a pyramid the first stage is still HS, and at least one adaptive stage follows.
-    for level in [*range(settings.levels - 1, 0, -1), *[0] * (1 + settings.cycles)]:
+
+@dataclass(frozen=True)
+class Pyramid:
+    """R = β1 ‖∇s‖ + β2 |Λ1| + β3 |Λ2|, where each stage's result sets the next one's β."""
+
+    weigh: Callable[[np.ndarray, float], np.ndarray]
+    opening_weight: float
+    """Each eigenvalue's weight in the first stage, which has no guide and so is plain HS."""
+    rho: float
+
+    def __call__(self, solver: Solver, settings: Settings) -> Result:
+        result = self.coarse_stages(solver, settings)
+        for _ in range(1 + settings.cycles):
+            result = self.stage(solver, settings, 0)
+        return result
+
+    def coarse_stages(self, solver: Solver, settings: Settings) -> Result:
+        solver.restrict(settings.levels)
+        hs = _curvature(solver, self.opening_weight, self.opening_weight)
+        result = Result(solver.minimise([hs], settings.lam, self._pace(settings)))
+        for level in range(settings.levels - 1, 0, -1):
+            result = self.stage(solver, settings, level)
+        return result
+
+    def stage(self, solver: Solver, settings: Settings, level: int) -> Result:
         guide = solver.restrict(level)
-        beta = weigh(term_sizes(guide, solver.spacing), settings.tau)
+        beta = self.weigh(term_sizes(guide, solver.spacing), settings.tau)
         terms = [_slope(solver, beta[0]), _curvature(solver, beta[1], beta[2])]
-        image = solver.minimise(terms, settings.lam, pace)
-        maps = dict(zip(TITLES, beta, strict=True))
-    return Result(image, maps)
+        image = solver.minimise(terms, settings.lam, self._pace(settings))
+        return Result(image, lambda: dict(zip(TITLES, beta, strict=True)))
+
+    def _pace(self, settings: Settings) -> Pace:
+        return Pace(settings.iterations, self.rho, RELAXATION)
 
 
+# On a grid of spacing h, first differences grow by h and second differences by h².
 def _slope(solver: Solver, weight: Parameter) -> Term:
     scale = 1 / solver.spacing
     return Term(GRADIENT, shrink_pair, (scale * weight,), stiffness=scale)
@@ -59,10 +73,18 @@ def _curvature(solver: Solver, *weights: Parameter) -> Term:
     return Term(HESSIAN, shrink_eigenvalues, scaled, stiffness=HESSIAN_STIFFNESS * scale)
 
 
-# R = β1 ‖∇s‖ + β2 |Λ1| + β3 |Λ2|
-solve_hcorosa = partial(pyramid, weigh=adaptive_weights, start=0.5, rho=7)
-solve_corosa = partial(pyramid, weigh=corosa_weights, start=1.0, rho=14)
-
+PYRAMID = Pyramid(adaptive_weights, opening_weight=0.5, rho=7)
+TAU = 0.004
 PAPER = Schedule(iterations=250, tau=1 / 255, levels=4, cycles=10)
-HCOROSA = Method("hcorosa", "H-COROSA", solve_hcorosa, Schedule(12, 0.004, 3, 1), PAPER)
-COROSA = Method("corosa", "COROSA", solve_corosa, Schedule(20, 0.01, 3, 2), PAPER, strength=0.42)
+
+HCOROSA = Method(
+    "hcorosa", "H-COROSA", PYRAMID, Schedule(iterations=12, tau=TAU, levels=3, cycles=1), PAPER
+)
+COROSA = Method(
+    "corosa",
+    "COROSA",
+    Pyramid(corosa_weights, opening_weight=1, rho=14),
+    Schedule(iterations=20, tau=0.01, levels=3, cycles=2),
+    PAPER,
+    strength=0.42,
+)

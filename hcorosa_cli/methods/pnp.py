@@ -28,7 +28,7 @@ def solve_pnp(solver: Solver, settings: Settings) -> Result:
         middle, span = (noisy.max() + noisy.min()) / 2, (np.ptp(noisy) or 1) / STRETCH
         x = (denoise((noisy - middle) / span + 0.5) - 0.5) * span + middle
         solver.tick()
-    return Result(x.clip(*solver.box) if solver.box else x, {})
+    return Result(x.clip(*solver.box) if solver.box else x)
 
 
 @lru_cache(maxsize=1)

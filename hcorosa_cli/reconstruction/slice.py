@@ -87,7 +87,7 @@ def solve_slice(
             "the result does not fit the data; if the image has negative values, set --range"
         )
     if preview:
-        outcome.maps = maps | result.maps
+        outcome.maps = maps | result.maps()
     return outcome
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from hcorosa_cli.acquisition.base import Acquisition, DataStep
 from hcorosa_cli.fourier import dft, frequencies, idft, resample
 from hcorosa_cli.solver.derivatives import IDENTITY
-from hcorosa_cli.solver.proximal import clip
+from hcorosa_cli.solver.proximal import POINTWISE, Prox, clip
 from hcorosa_cli.solver.split import Split
 from hcorosa_cli.solver.stencil import Stencil
 from hcorosa_cli.solver.term import Box, Pace, Term
@@ -33,7 +33,7 @@ class Admm:
         self.full, self.box, self.split, self.tick = acquisition, box, split, tick
         self.image = acquisition.estimate()
         self.acquisition = acquisition
-        self.splits: dict[Stencil, Split] = {}
+        self.splits: dict[tuple[Stencil, Prox], Split] = {}
         self.restrict(0)
 
     def restrict(self, level: int) -> np.ndarray:
@@ -58,7 +58,7 @@ class Admm:
         fields = np.zeros((max(t.stencil.fields for t in terms), *shape), self.image.dtype)
         fields[0] = self.image
         splits = [self._split(term, fields, lam, pace) for term in terms]
-        self.splits = {split.term.stencil: split for split in splits}
+        self.splits = {(split.term.stencil, split.term.prox): split for split in splits}
         solve = self._linear_step(splits, len(fields))
         right = np.empty_like(fields)
         for _ in range(pace.iterations):
@@ -73,10 +73,12 @@ class Admm:
     def _split(self, term: Term, fields: np.ndarray, lam: float, pace: Pace) -> Split:
         """The term's split, with the multiplier of the last stage if that had one."""
         rho = pace.rho * term.stiffness
-        last = self.splits.get(term.stencil)
+        last = self.splits.get((term.stencil, term.prox))
         carry = last.carry if last else (1 - pace.relaxation) * term.stencil(fields)
         parameters = (*(weight / rho for weight in term.weights), *term.fixed)
-        return self.split(term, parameters, carry, lam * rho, pace.relaxation)
+        # A step that reaches beyond one pixel has no compiled form.
+        kind = self.split if term.prox in POINTWISE else Split
+        return kind(term, parameters, carry, lam * rho, pace.relaxation)
 
     def _linear_step(self, splits: list[Split], count: int) -> DataStep:
         """Solve (2 AᴴA + Σ ρ KᴴK) s = 2 Aᴴm + r, frequency by frequency."""

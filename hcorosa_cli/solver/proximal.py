@@ -44,6 +44,12 @@ def survival(squared_norm: Pixels, threshold: Pixels) -> Pixels:
 
 
 @pointwise
+def shrink(x: Pixels, threshold: Pixels) -> Pixels:
+    """The soft threshold of a real or complex x."""
+    return survival(square(x), threshold) * x
+
+
+@pointwise
 def clip(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
     """f is the indicator of the interval [p0, p1]."""
     return (np.minimum(np.maximum(v[0], p[0]), p[1]),)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Term:
     prox: Prox
     weights: tuple[Parameter, ...]
     """The parameters that f is proportional to."""
-    fixed: tuple[Parameter, ...] = ()
+    fixed: tuple[Any, ...] = ()
     """Those that follow them and that no scaling touches, such as directions."""
     stiffness: float = 1.0
     """The term's ADMM penalty, relative to the others'."""

@@ -19,10 +19,11 @@ def case():
 
 def test_the_methods_rank_as_in_the_paper(case):
     image, kspace, mask = case
-    order = ["zero-filled", "tikhonov", "tv2", "hs", "corosa", "hcorosa"]
+    order = ["zero-filled", "tikhonov", "tv2", "hs", "corosa", "hcorosa", "oriented", "nonlocal"]
     scores = [snr(image, reconstruct(kspace, mask, method=method)) for method in order]
     assert scores == sorted(scores)
-    assert scores[-1] > scores[3] + 0.3
+    assert scores[5] > scores[3] + 0.3
+    assert scores[6] > scores[5] + 0.7
 
 
 def test_the_pyramid_helps(case):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import gaussian
 
-import hcorosa_cli.methods  # noqa: F401  (methods may bring steps of their own)
+from hcorosa_cli.methods.oriented import CELL_GRADIENT, CENTRED_HESSIAN
 from hcorosa_cli.solver import proximal
 from hcorosa_cli.solver.compiled import CompiledSplit
 from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, IDENTITY
@@ -28,6 +28,26 @@ def weights(count):
     return lambda rng: rng.uniform(0.05, 1.5, count)
 
 
+def turned_gradient(z, p):
+    normal, tangent = np.array([p[2], p[3]]), np.array([-p[3], p[2]])
+    return p[0] * abs(normal @ z) + p[1] * abs(tangent @ z)
+
+
+def turned_hessian(z, p):
+    angle, mixed = np.arctan2(p[4], p[3]) / 2, z[2] / np.sqrt(2)
+    frame = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    h = abs(frame @ np.array([[z[0], mixed], [mixed, z[1]]]).T @ frame.T)
+    return p[0] * h[:, 0, 0] + p[1] * h[:, 1, 1] + p[2] * np.sqrt(2) * h[:, 0, 1]
+
+
+def weights_and_direction(count):
+    def draw(rng):
+        angle = rng.uniform(0, 2 * np.pi)
+        return np.array([*weights(count)(rng), np.cos(angle), np.sin(angle)])
+
+    return draw
+
+
 REAL, BOTH = [np.float32], [np.float32, np.complex64]
 # name: stencil, f(z, p) for z (component, candidate), a draw of p, the types it takes
 CASES = {
@@ -41,6 +61,8 @@ CASES = {
     "shrink_pair": (GRADIENT, length, weights(1), BOTH),
     "shrink_triple": (HESSIAN, length, weights(1), BOTH),
     "shrink_eigenvalues": (HESSIAN, eigen_cost, weights(2), REAL),
+    "shrink_oriented_gradient": (CELL_GRADIENT, turned_gradient, weights_and_direction(2), BOTH),
+    "shrink_oriented_hessian": (CENTRED_HESSIAN, turned_hessian, weights_and_direction(3), BOTH),
 }
 STEPS = {
     function.__name__: function

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from support import gaussian
 
-from hcorosa_cli.methods import convex
+from hcorosa_cli.methods import convex, oriented
 from hcorosa_cli.solver import derivatives
 from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, eigenvalues
 from hcorosa_cli.solver.stencil import Stencil
 
 STENCILS = {
     name: value
-    for module in (derivatives, convex)
+    for module in (derivatives, convex, oriented)
     for name, value in vars(module).items()
     if isinstance(value, Stencil)
 }
