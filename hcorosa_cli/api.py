@@ -11,10 +11,12 @@ from hcorosa_cli.errors import OptionError, blame
 from hcorosa_cli.formats import read_bytes
 from hcorosa_cli.metrics import compare, gain_warning
 from hcorosa_cli.parallel import in_order, local_workers
+from hcorosa_cli.reconstruction.measurement import Measurement
 from hcorosa_cli.reconstruction.options import Options
-from hcorosa_cli.reconstruction.plan import Measurement, Plan
+from hcorosa_cli.reconstruction.plan import Plan
+from hcorosa_cli.reconstruction.trajectories import arrange_samples
 from hcorosa_cli.simulation.measure import Experiment, measure
-from hcorosa_cli.stack import arrange, parse_axes
+from hcorosa_cli.stack import arrange, arrange_maps, parse_axes
 
 AxisNames = str | Sequence[str] | None
 
@@ -28,14 +30,16 @@ def simulate(
     psnr: float | None = None,
     sigma: float | None = None,
     seed: int = Experiment.seed,
+    coils: int = Experiment.coils,
     axes: AxisNames = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The centred k-space of `image`, sampled by `pattern` or `mask`, and that mask.
 
     Noise is set by the `psnr` of the fully sampled magnitude, or by `sigma`, the standard
-    deviation of the complex noise relative to the image's peak.
+    deviation of the complex noise relative to the image's peak. Several `coils` add an axis
+    before the rows, which `reconstruct` needs `axes` to know of.
     """
-    experiment, names = Experiment(pattern, density, psnr, sigma, seed), parse_axes(axes)
+    experiment, names = Experiment(pattern, density, psnr, sigma, seed, coils), parse_axes(axes)
     with blame("image", mask="mask"):
         result = measure(arrange(image, names), experiment, _warn, mask, names)
     return _like(image, result.kspace), result.mask
@@ -58,15 +62,31 @@ def reconstruct(
     fft_norm: str = Options.fft_norm,
     model: str = Options.model,
     axes: AxisNames = None,
+    keep_phase: bool = False,
+    maps: np.ndarray | None = None,
+    trajectory: np.ndarray | None = None,
+    shape: tuple[int, int] | None = None,
     denoiser: str | Path | None = None,
     jobs: int = 1,
 ) -> np.ndarray:
-    """The float32 image that minimises ‖M F s - m‖² + λ R(s), in the units of `kspace`.
+    """The image that minimises ‖A s - m‖² + λ R(s), as float32 in the units of `kspace`.
 
     The keywords are the options of `hcorosa recon`, with `lam` for `--lambda`.
     """
     options = Options(
-        method, lam, tau, levels, cycles, iterations, range, solver, fft, fft_norm, model
+        method,
+        lam,
+        tau,
+        levels,
+        cycles,
+        iterations,
+        range,
+        solver,
+        fft,
+        fft_norm,
+        model,
+        keep_phase,
+        shape,
     )
     if (options.recipe.name == "pnp") != (denoiser is not None):
         raise OptionError("the method pnp and a denoiser go together")
@@ -75,9 +95,23 @@ def reconstruct(
     if jobs < 1:
         raise OptionError("jobs must be at least 1")
     names = parse_axes(axes)
-    with blame("kspace", mask="mask", reference="reference", denoiser=denoiser):
+    with blame(
+        "kspace",
+        mask="mask",
+        reference="reference",
+        denoiser=denoiser,
+        maps="maps",
+        trajectory="trajectory",
+    ):
         truth = None if reference is None else arrange(reference, None, "reference")
-        plan = Plan(Measurement(arrange(kspace, names), mask, names, truth), options)
+        coils = None if maps is None else arrange_maps(np.asarray(maps), names)
+        if trajectory is None:
+            stack, points = arrange(kspace, names), None
+        else:
+            stack, points = arrange_samples(
+                np.asarray(kspace), np.asarray(trajectory), shape, names
+            )
+        plan = Plan(Measurement(stack, mask, names, truth, coils, points), options)
         with local_workers(plan.useful_workers(jobs)) as workers:
             for _, result in in_order(enumerate(plan.tasks()), workers):
                 assert result

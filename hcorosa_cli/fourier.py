@@ -25,6 +25,14 @@ def to_image(kspace: np.ndarray) -> np.ndarray:
     return np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace, PLANE), norm="ortho"), PLANE)
 
 
+def along_axis_to_image(kspace: np.ndarray, axis: int) -> np.ndarray:
+    return np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(kspace, axis), None, axis, "ortho"), axis)
+
+
+def along_axis_to_kspace(image: np.ndarray, axis: int) -> np.ndarray:
+    return np.fft.fftshift(np.fft.fft(np.fft.ifftshift(image, axis), None, axis, "ortho"), axis)
+
+
 def dft(image: np.ndarray) -> np.ndarray:
     """The spectrum with DC in the corner; of a real image, the columns up to Nyquist."""
     if image.dtype.kind != "c":
@@ -62,14 +70,18 @@ def mirror(spectrum: np.ndarray) -> np.ndarray:
     return np.roll(spectrum[..., ::-1, ::-1], 1, PLANE)
 
 
+def centred_slice(side: int, kept: int) -> slice:
+    """The `kept` indices about the centre, side // 2."""
+    return slice(side // 2 - kept // 2, side // 2 - kept // 2 + kept)
+
+
 def resize_centred(array: np.ndarray, shape: Shape) -> np.ndarray:
     """Crop or zero-pad the last two axes about their centres, n // 2."""
     result = np.zeros(array.shape[:-2] + shape, array.dtype)
     kept = min(shape[0], array.shape[-2]), min(shape[1], array.shape[-1])
 
     def middle(of: np.ndarray) -> np.ndarray:
-        top, left = (n // 2 - k // 2 for n, k in zip(plane(of), kept, strict=True))
-        return of[..., top : top + kept[0], left : left + kept[1]]
+        return of[..., *map(centred_slice, plane(of), kept)]
 
     middle(result)[...] = middle(array)
     return result

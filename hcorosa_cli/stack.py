@@ -14,6 +14,7 @@ Index = tuple[int, ...]
 
 BATCH = ("time", "slice")
 ORDER = (*BATCH, "coil", "row", "col", "part")
+SYNONYMS = {"column": "col", "spoke": "row", "sample": "col"}
 SMALLEST_SIDE, LARGEST_SIDE = 4, 4096
 
 
@@ -63,7 +64,10 @@ def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
     if axes is None:
         return None
     words = axes.replace(",", " ").split() if isinstance(axes, str) else axes
-    names = tuple(word.lower().removesuffix("s").replace("column", "col") for word in words)
+    given = [word.lower().removesuffix("s") for word in words]
+    if "sample" in given and "spoke" not in given:
+        given.insert(given.index("sample"), "spoke")
+    names = tuple(SYNONYMS.get(word, word) for word in given)
     if set(names) - set(ORDER) or len(set(names)) < len(names) or {"row", "col"} - set(names):
         raise OptionError(
             f"--axes takes row, col and any of time, slice, coil and part, once each; got {axes!r}"
@@ -73,7 +77,7 @@ def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
 
 def arrange(data: np.ndarray | Stack, axes: Axes | None = None, role: str | None = None) -> Stack:
     """View `data` as a stack, whatever its axis order, byte order and singleton axes."""
-    stack = data if isinstance(data, Stack) else _stack(*name_axes(np.asarray(data), axes, role))
+    stack = data if isinstance(data, Stack) else stack_of(*name_axes(np.asarray(data), axes, role))
     if not SMALLEST_SIDE <= min(stack.plane) <= max(stack.plane) <= LARGEST_SIDE:
         raise DataError(
             f"its slices are {stack.plane[0]} x {stack.plane[1]}; "
@@ -81,6 +85,18 @@ def arrange(data: np.ndarray | Stack, axes: Axes | None = None, role: str | None
             role,
         )
     return stack
+
+
+def arrange_maps(maps: np.ndarray | Stack, axes: Axes | None) -> Stack:
+    """Coil maps, laid out like the k-space that `axes` describes, with or without its slices."""
+    if isinstance(maps, np.ndarray):
+        count = maps.ndim if axes and len(axes) == maps.ndim else maps.squeeze().ndim
+        names = [axis for axis in axes or ORDER if axis != "part"]
+        for axis in (*BATCH, "coil"):
+            if len(names) > count and axis in names:
+                names.remove(axis)
+        axes = tuple(names)
+    return arrange(maps, axes, "maps")
 
 
 def name_axes(array: np.ndarray, axes: Axes | None, role: str | None) -> tuple[np.ndarray, Axes]:
@@ -138,7 +154,7 @@ def _usual_axes(shape: tuple[int, ...], found: tuple[int, ...], role: str | None
     raise DataError(f"its shape {found} is ambiguous; name the axes, as in --axes {example}", role)
 
 
-def _stack(array: np.ndarray, axes: Axes) -> Stack:
+def stack_of(array: np.ndarray, axes: Axes) -> Stack:
     parts = axes[-1] == "part"
 
     def read(index: Index) -> np.ndarray:

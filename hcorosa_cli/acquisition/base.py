@@ -1,17 +1,26 @@
 """What a solver asks of a forward model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from hcorosa_cli.fourier import Shape, plane
 
-DataStep = Callable[[np.ndarray], np.ndarray]
+
+@dataclass
+class DataStep:
+    """The data's share of the s step, which solves (diagonal + Σ ρ KᴴK) ŝ = offset + r̂."""
+
+    diagonal: np.ndarray | float
+    offset: np.ndarray | float
+
+    def pull(self, image: np.ndarray, right: np.ndarray) -> None:
+        """Add to the right side r whatever depends on the present image."""
 
 
 class Acquisition(ABC):
-    """The data term ‖A s - m‖² of one slice, through AᴴA and Aᴴm alone."""
+    """The data term ‖A s - m‖² of one slice."""
 
     backprojection: np.ndarray
     """Aᴴm: float32 if the image is real, complex64 if not."""
@@ -33,13 +42,15 @@ class Acquisition(ABC):
         """A first image to start from."""
 
     @abstractmethod
+    def misfit(self, image: np.ndarray) -> tuple[float, float]:
+        """The mean squares of the residual and of the data, as images."""
+
+    @abstractmethod
     def coarsened(self, shape: Shape) -> "Acquisition":
         """The same data term, per pixel, for a coarser grid over the same field of view."""
 
     @abstractmethod
-    def data_step(self, penalty: np.ndarray, band: np.ndarray, start: np.ndarray) -> DataStep:
-        """The map from r to the s that solves (2 AᴴA + P) s = 2 Aᴴm + r within `band`.
-
-        All are spectra in the layout of `dft`. `penalty` is the diagonal P, and `start`
-        is a guess for models that must iterate. The map may overwrite r.
-        """
+    def data_step(
+        self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None
+    ) -> DataStep:
+        """The step for a stage that starts at `image`. `last` is the last stage's, on this grid."""

@@ -13,26 +13,23 @@ class Cartesian(Acquisition):
         # Over real images, a sample at k also measures -k.
         symmetric = (mask + mirror(mask))[:, : self.shape[1] // 2 + 1] / 2
         self.transfer = symmetric if self.real else mask
+        # Rounding errors off the mask would be divided by a penalty as small as λ.
+        self.spectrum = dft(backprojection) * (self.transfer > 0)
 
     def normal(self, image: np.ndarray) -> np.ndarray:
         return idft(self.transfer * dft(image), self.shape, self.real)
 
     def estimate(self) -> np.ndarray:
-        spectrum = dft(self.backprojection) / np.maximum(self.transfer, 0.5)
-        return idft(spectrum, self.shape, self.real)
+        return idft(self.spectrum / np.maximum(self.transfer, 0.5), self.shape, self.real)
+
+    def misfit(self, image: np.ndarray) -> tuple[float, float]:
+        residual = self.normal(image) - self.backprojection
+        return float(np.mean(abs(residual) ** 2)), float(np.mean(abs(self.backprojection) ** 2))
 
     def coarsened(self, shape: Shape) -> "Cartesian":
         return Cartesian(resample(self.backprojection, shape), resize_spectrum(self.mask, shape))
 
-    def data_step(self, penalty: np.ndarray, band: np.ndarray, start: np.ndarray) -> DataStep:
-        measured = 2 * dft(self.backprojection)
-        diagonal = 2 * self.transfer + penalty
-        # Complex, because NumPy would otherwise convert it on every use.
-        gain = (band / np.where(diagonal > 0, diagonal, np.inf)).astype(measured.dtype)
-
-        def step(right: np.ndarray) -> np.ndarray:
-            right += measured
-            right *= gain
-            return right
-
-        return step
+    def data_step(
+        self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None
+    ) -> DataStep:
+        return DataStep(2 * self.transfer, 2 * self.spectrum)

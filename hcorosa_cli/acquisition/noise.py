@@ -12,8 +12,6 @@ FEWEST = 32
 
 
 class Evidence(NamedTuple):
-    bound: float
-    """σ is at most this."""
     noise: float
     """σ, if the image is real."""
     verdict: Verdict
@@ -24,10 +22,20 @@ def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
 
     |n|² of complex noise is exponential, with a median of σ² ln 2.
     """
-    count = min(max(int(OUTER_SHARE * distance.size), FEWEST), (distance.size + 1) // 2)
-    outer = samples[..., np.argpartition(distance, -count)[-count:]]
+    outer = _outermost(samples, distance)
     # Exact zeros are padding, not measurements.
     return _level(outer[outer != 0])
+
+
+def coil_noise(samples: np.ndarray, distance: np.ndarray) -> float:
+    """σ of samples (coil, sample). The coils share one image, so some combinations hold none."""
+    coils, bound = len(samples), outer_noise(samples, distance)
+    outer = _outermost(samples, distance).astype(complex)
+    if coils == 1 or outer.shape[1] < 10 * coils:
+        return bound
+    variances = np.linalg.eigvalsh(outer @ outer.conj().T / outer.shape[1])
+    live = variances[variances > 1e-9 * variances[-1]]
+    return min(float(np.sqrt(live[: max(len(live) // 4, 1)].mean())), bound) if live.size else 0.0
 
 
 def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
@@ -36,7 +44,7 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
     spectrum, distance = np.fft.ifftshift(kspace), np.fft.ifftshift(radius(shape))
     sampled = np.fft.ifftshift(mask) & (spectrum != 0)
     if not sampled.any():
-        return Evidence(0, 0, "real")
+        return Evidence(0, "real")
     bound = outer_noise(spectrum[sampled], distance[sampled])
 
     paired = sampled & mirror(sampled)
@@ -44,7 +52,7 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
     values, twins = spectrum[paired][order], mirror(spectrum)[paired][order].conj()
     odd, even = (values - twins) / 2**0.5, (values + twins) / 2**0.5
     if odd.size < 3:  # DC alone can't vouch for the image's phase
-        return Evidence(bound, bound, "unknown")
+        return Evidence(bound, "unknown")
 
     # Each pair appears twice, so n values give σ to within 1 / sqrt(2n).
     noise = _rms(odd)
@@ -54,9 +62,14 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
     central = slice(2 * FEWEST)
     rounding = 1e-4 * _rms(even[central])
     if _rms(odd[central]) > 3 * floor + rounding or _rms(odd) > 2 * bound + rounding:
-        return Evidence(bound, bound, "phase")
+        return Evidence(bound, "phase")
     telling = _rms(even[central]) > 4 * _rms(odd[central])
-    return Evidence(bound, noise, "real" if telling else "unknown")
+    return Evidence(noise, "real" if telling else "unknown")
+
+
+def _outermost(samples: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    count = min(max(int(OUTER_SHARE * distance.size), FEWEST), (distance.size + 1) // 2)
+    return samples[..., np.argpartition(distance, -count)[-count:]]
 
 
 def _rms(values: np.ndarray) -> float:

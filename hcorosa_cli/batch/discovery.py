@@ -10,7 +10,7 @@ from hcorosa_cli.errors import NamedError
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.scan import Source
 
-COMPANIONS = ("_mask", "_preview")
+COMPANIONS = ("_mask", "_maps", "_trajectory", "_preview")
 """Name endings of the files that go with a scan."""
 
 Scans = dict[str, Source]

@@ -61,7 +61,8 @@ class Job(ABC):
             for folder in {path.parent for path in (*self.paths, *self.figures)}:
                 prepare_folder(folder, self.creates_folders)
             files = [file for source in self.inputs.values() for file in formats.files_of(source)]
-            check_outputs([*self.paths, *map(sidecar.path_of, self.paths), *self.figures], files)
+            written = [part for path in self.paths for part in formats.parts_of(path)]
+            check_outputs([*written, *self.figures], files)
             for output in self.outputs:
                 formats.check_replaceable(output.path, output.format)
             digests = {role: _digest(source) for role, source in self.inputs.items()}
@@ -89,7 +90,9 @@ class Job(ABC):
             record = sidecar.read(path) or {}
             if any(record.get(key) != value for key, value in expected.items()):
                 return False
-            if not sidecar.describes(record, path):
+            if not (
+                sidecar.describes(record, path) and all(map(Path.exists, formats.parts_of(path)))
+            ):
                 return False
         return all(figure.exists() for figure in self.figures)
 

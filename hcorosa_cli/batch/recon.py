@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from hcorosa_cli import formats
 from hcorosa_cli.batch.job import Job, Output, describe
 from hcorosa_cli.errors import DataError
@@ -13,11 +15,13 @@ from hcorosa_cli.formats.geometry import align
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
 from hcorosa_cli.parallel import Task
+from hcorosa_cli.reconstruction.measurement import Measurement
 from hcorosa_cli.reconstruction.options import Options
-from hcorosa_cli.reconstruction.plan import Measurement, Plan
+from hcorosa_cli.reconstruction.plan import Plan
 from hcorosa_cli.reconstruction.slice import Outcome, Tick
+from hcorosa_cli.reconstruction.trajectories import arrange_samples
 from hcorosa_cli.report.preview import draw_preview
-from hcorosa_cli.stack import Axes
+from hcorosa_cli.stack import Axes, arrange_maps
 
 
 class ReconJob(Job):
@@ -37,24 +41,38 @@ class ReconJob(Job):
 
     def prepare(self) -> None:
         self.started = time.perf_counter()
-        scan, mask = self.load("kspace"), self.load("mask")
-        reference = self.load("reference", "image")
+        scan = self.load("kspace")
         assert scan
-        truth = None
-        if reference:
-            truth, _ = align(reference.stack(role="reference"), reference.geometry, scan.geometry)
-        measurement = Measurement(
-            scan.named(self.axes).stack(),
-            mask.array if mask else None,
-            (mask and mask.axes) or self.axes,
-            truth,
-        )
+        measurement = self._measurement(scan.named(self.axes))
         denoiser = self.inputs.get("denoiser")
         model = formats.read_bytes(denoiser.path) if denoiser else b""
         self.plan = Plan(measurement, replace(self.options, denoiser=model))
         self.result = Scan(self.plan.image, self.plan.axes, scan.geometry)
+        if not self.options.shape:
+            self.result.bart_layout = scan.bart_layout
         self.like = self.load("like", "image")
         self._placed()  # now, so that a mismatch fails before the work
+
+    def _measurement(self, scan: Scan) -> Measurement:
+        mask, maps, path = map(self.load, ("mask", "maps", "trajectory"))
+        reference, truth, points = self.load("reference", "image"), None, None
+        if reference:
+            truth, _ = align(reference.stack(role="reference"), reference.geometry, scan.geometry)
+        if path:
+            shape = self.options.shape
+            units = np.array(shape) if path.in_pixels and shape else 1
+            kspace, points = arrange_samples(scan.array, path.array / units, shape, scan.axes)
+        else:
+            kspace = scan.stack()
+        sensitivities = None
+        if maps:
+            sensitivities = (
+                maps.stack(role="maps") if maps.axes else arrange_maps(maps.array, self.axes)
+            )
+        mask_axes = (mask and mask.axes) or self.axes
+        return Measurement(
+            kspace, mask.array if mask else None, mask_axes, truth, sensitivities, points, scan.raw
+        )
 
     def _placed(self) -> Scan:
         """The result, on the grid of --like and in its study."""
@@ -90,7 +108,10 @@ class ReconJob(Job):
             for path in self.figures:
                 shown = next(outcome for outcome in plan.outcomes if outcome.maps)
                 maps = dict(shown.maps)
-                images = {"Zero-filled": maps.pop("Zero-filled"), title: shown.image}
+                images = {
+                    "Zero-filled": maps.pop("Zero-filled"),
+                    title: abs(shown.image) if self.options.keep_phase else shown.image,
+                }
                 draw_preview(images, maps, path, staging)
             record = {"content": "image", **self.record, "result": found}
             formats.save(self._placed(), *self.outputs[0], record, staging)

@@ -36,7 +36,9 @@ class SimulateJob(Job):
     def finish(self) -> None:
         kspace, mask, sigma = self.result
         batch = self.image.batch_axes if mask.ndim > 2 else ()
-        scans = {"kspace": (kspace, self.image.axes), "mask": (mask, (*batch, "row", "col"))}
+        coil = ("coil",) * (self.experiment.coils > 1)
+        named = (*self.image.batch_axes, *coil, "row", "col")
+        scans = {"kspace": (kspace, named), "mask": (mask, (*batch, "row", "col"))}
         found = {"density": float(mask.mean()), "sigma": sigma}
         with staged() as staging:
             for (content, (array, axes)), output in zip(scans.items(), self.outputs, strict=False):

@@ -1,5 +1,6 @@
 """`hcorosa recon`."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -24,6 +25,8 @@ from hcorosa_cli.reconstruction.options import CHOICES, Options
 from hcorosa_cli.report.figures import SUFFIXES, check_figure
 from hcorosa_cli.stack import Axes
 
+COMPANION_ROLES = ("mask", "maps", "trajectory", "reference", "like", "denoiser")
+
 
 def _choice(name: str, text: str) -> Any:
     return click.option(
@@ -33,6 +36,14 @@ def _choice(name: str, text: str) -> Any:
         show_default=True,
         help=text,
     )
+
+
+def _shape(ctx: object, param: object, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (match := re.fullmatch(r"\s*(\d+)\s*(?:[xX×,]\s*(\d+)\s*)?", text)):
+        raise click.BadParameter(f"{text!r} is not a size such as 256x256")
+    return int(match[1]), int(match[2] or match[1])
 
 
 @click.command()
@@ -65,7 +76,13 @@ def _choice(name: str, text: str) -> Any:
 @_choice("fft", "Where k-space has DC, and where the image has its origin.")
 @_choice("fft_norm", "`backward` is the unscaled FFT of NumPy and MATLAB.")
 @_choice("model", "Whether the image is real or has phase.")
+@click.option("--keep-phase", is_flag=True, help="Write a complex image, not its magnitude.")
 @common.axes_option
+@click.option("--maps", type=common.SOURCE, help="Coil sensitivities.  [default: by ESPIRiT]")
+@click.option("--trajectory", type=common.SOURCE, help="Where samples lie, in cycles per pixel.")
+@click.option(
+    "--shape", metavar="ROWSxCOLS", callback=_shape, help="The image's, for --trajectory."
+)
 @click.option("--like", type=common.SOURCE, help="Take this image's geometry, patient and study.")
 @common.format_option
 @click.option("--preview", type=common.PATH, help="Draw the result and its weights in this PNG.")
@@ -74,10 +91,6 @@ def _choice(name: str, text: str) -> Any:
 @common.force_option
 def recon(
     kspace: Source,
-    mask: Source | None,
-    reference: Source | None,
-    like: Source | None,
-    denoiser: Source | None,
     output: str | None,
     axes: Axes | None,
     format_name: str | None,
@@ -88,19 +101,19 @@ def recon(
     **given: Any,
 ) -> None:
     """Reconstruct an image from undersampled k-space."""
+    inputs: dict[str, Source | None] = {"kspace": kspace}
+    inputs |= {role: given.pop(role) for role in COMPANION_ROLES}
     asked = Options(**given)
     options = asked.resolved()
     for name in asked.unused():
         console.warn(f"{options.method} has no --{name}; it is ignored")
-    if options.lam == "best" and not reference:
+    if options.lam == "best" and not inputs["reference"]:
         raise OptionError("--lambda best needs --reference")
-    if (options.method == "pnp") != bool(denoiser):
+    if (options.method == "pnp") != bool(inputs["denoiser"]):
         raise OptionError("--method pnp and --denoiser go together")
-    if reference and options.lam != "best":
+    if inputs["reference"] and options.lam != "best":
         console.warn("--reference is used by --lambda best alone; it is ignored")
-        reference = None
-    inputs = {"kspace": kspace, "mask": mask, "reference": reference, "like": like}
-    inputs["denoiser"] = denoiser
+        inputs["reference"] = None
     common.check_one_stream(*inputs.values())
     batch = is_batch(kspace)
     if preview and batch and preview.suffix.lower() in SUFFIXES:

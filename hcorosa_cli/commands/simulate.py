@@ -47,6 +47,7 @@ def _share(ctx: Any, param: Any, text: str | None) -> float | None:
 @click.option("--psnr", type=float, metavar="DB", help="Add noise that gives this PSNR.")
 @click.option("--sigma", type=float, metavar="S", help="Add noise of this σ, relative to the peak.")
 @click.option("--seed", type=int, help="Seeds the pattern and the noise.  [default: 0]")
+@click.option("--coils", type=int, help="Measure through this many simulated coils.  [default: 1]")
 @common.axes_option
 @click.option("--kspace", type=common.PATH, help="Or - to pipe it.  [default: NAME_kspace.npy]")
 @click.option("--mask", type=common.PATH, help="[default: NAME_mask.npy]")

@@ -8,6 +8,7 @@ import os
 import sys
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -44,8 +45,11 @@ FORMATS = (
     Format("nifti", "NIfTI", (".nii.gz", ".nii"), [(344, b"n+1\0"), (4, b"n+2\0")]),
     Format("dicom", "DICOM", (".dcm", ".dicom", ".ima"), [(128, b"DICM"), *_BARE_DICOM]),
     Format("picture", "PNG or TIFF", (".png", ".tif", ".tiff"), [(0, m) for m in _PICTURES], False),
+    Format("cfl", "BART", (".cfl",), []),
+    Format("matlab", "MATLAB", (".mat",), [(0, b"MATLAB ")], False),
+    Format("hdf5", "HDF5", (".h5", ".hdf5", ".mrd"), [(0, b"\x89HDF\r\n")], False),
 )
-SELECTABLE: tuple[str, ...] = ()
+SELECTABLE = ("matlab", "hdf5")
 WRITABLE = {entry.name: entry for entry in FORMATS if entry.writable}
 
 
@@ -53,6 +57,9 @@ def recognise(path: Path) -> Format | None:
     """A file's format, by its content."""
     with path.open("rb") as file:
         head = file.read(4096)
+    # BART's data file is bare numbers, so its header has to vouch for it.
+    if path.suffix == ".cfl" and head and path.with_suffix(".hdr").exists():
+        return WRITABLE["cfl"]
     if head.startswith(GZIP):
         try:
             head = zlib.decompressobj(wbits=31).decompress(head, 4096)
@@ -78,6 +85,10 @@ def locate(text: str) -> Source:
     path, _, selector = text.rpartition(":")
     if path and selector and not os.path.lexists(text) and os.path.lexists(path):
         return Source(Path(path), selector)
+    # BART's users leave the suffix off.
+    pair = f"{text.removesuffix('.hdr')}.cfl"
+    if os.path.lexists(pair) and (text.endswith(".hdr") or not os.path.lexists(text)):
+        return Source(Path(pair))
     return Source(Path(text))
 
 
@@ -100,38 +111,50 @@ def visible_files(root: Path, skip: Path | None = None) -> Iterator[Path]:
 
 
 def load(source: Source, role: str = "image") -> Scan:
-    """Read a scan. `role` picks among a file's contents: image, mask or kspace."""
-    with blame(source):
+    """Read a scan. `role` picks among a file's contents: image, mask, kspace, maps or trajectory."""
+    with reading(source):
+        scan = _read(source, role)
+    scan.warnings = [f"{source}: {message}" for message in scan.warnings]
+    return scan
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turn whatever goes wrong in reading a file into an error that names it."""
+    with blame(name):
         try:
-            scan = _read(source, role)
+            yield
         except FileNotFoundError:
             raise DataError("no such file") from None
-        except (DataError, BrokenPipeError):
+        except DataError:
             raise
         except MemoryError:
             raise DataError("it is too large for this machine's memory") from None
         except Exception as error:
             # Parsers of damaged files raise all kinds of error.
-            cause = getattr(error, "strerror", None) or " ".join(str(error).split())[:200]
-            raise DataError(f"it cannot be read: {cause or type(error).__name__}") from None
-    scan.warnings = [f"{source}: {message}" for message in scan.warnings]
-    return scan
+            cause = getattr(error, "strerror", None) or str(error)
+            cause = " ".join(cause.split())[:200] or type(error).__name__
+            raise DataError(f"it cannot be read: {cause}") from None
 
 
 def read_bytes(path: Path) -> bytes:
-    try:
+    with reading(path):
         return path.read_bytes()
-    except OSError as error:
-        raise NamedError(path, f"it cannot be read: {error.strerror}") from None
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The files that one name stands for: itself, BART's header, and our sidecar."""
+    header = [path.with_suffix(".hdr")] if path.suffix == ".cfl" else []
+    return [path, *header, sidecar.path_of(path)]
 
 
 def files_of(source: Source) -> list[Path]:
     """Every file that bears on the scan, whether or not it exists."""
     if source.path == STREAM:
         return []
-    folder = source.path.is_dir()
-    files = source.files or (visible_files(source.path) if folder else [source.path])
-    return [*files, sidecar.path_of(source.path)]
+    if not source.path.is_dir():
+        return parts_of(source.path)
+    return [*(source.files or visible_files(source.path)), sidecar.path_of(source.path)]
 
 
 def check_replaceable(path: Path, entry: Format) -> None:
@@ -196,6 +219,8 @@ def _unrecognised(path: Path) -> str:
     if not path.stat().st_size:
         return "the file is empty"
     claimed = split_name(path)[1]
+    if path.suffix == ".cfl":
+        return f"its header {path.with_suffix('.hdr').name} is missing"
     if claimed:
         return f"it is named like {claimed.title}, but its content is not that, or is cut short"
     return f"its format is none of {', '.join(entry.title for entry in FORMATS)}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from hcorosa_cli.stack import Stack, arrange
 
+LPS = np.diag([-1.0, -1.0, 1.0, 1.0])  # from the patient coordinates of DICOM to RAS, and back
 TOLERANCE = 0.02  # of a voxel
 
 
@@ -24,6 +25,11 @@ class Geometry:
     qform: list[list[float]] | None = None
     """None if it is `affine`."""
     zooms: list[float] | None = None
+
+    @classmethod
+    def of_voxel(cls, voxel: np.ndarray) -> "Geometry":
+        """A voxel's size in millimetres, and no place."""
+        return cls(np.diag([*voxel, 1]).tolist(), sform_code=0, qform_code=0)
 
     @property
     def millimetres(self) -> np.ndarray:

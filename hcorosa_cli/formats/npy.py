@@ -15,9 +15,13 @@ from hcorosa_cli.formats.staging import Staging
 
 
 def read(source: Source, role: str) -> Scan:
-    with source.path.open("rb") as file:
-        # Mapped, so that a stack's slices are read as they are needed.
-        return _parse(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    return _parse(map_file(source.path))
+
+
+def map_file(path: Path) -> mmap.mmap:
+    """The file's bytes, mapped so that a stack's slices are read as they are needed."""
+    with path.open("rb") as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
 def read_stream(stream: BinaryIO) -> Scan:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcorosa_cli.formats.geometry import Geometry
+from hcorosa_cli.reconstruction.measurement import Raw
 from hcorosa_cli.stack import Axes, Stack, arrange
 
 STREAM = Path("-")
@@ -36,12 +37,17 @@ class Scan:
     dicom: Any = None
     """The first header of a DICOM source. It goes into DICOM output alone, never a sidecar."""
     warnings: list[str] = field(default_factory=list)
+    raw: Raw | None = None
+    bart_layout: dict[str, int] = field(default_factory=dict)
+    """The dimension that each axis had in a .cfl file, so that a result can follow it."""
+    in_pixels: bool = False
+    """Whether a trajectory is in BART's units, pixels of k-space."""
     title: str = "image"
     """What the scan is, for formats that describe their content."""
 
     def named(self, axes: Axes | None) -> "Scan":
         """The scan with the axes that the user gave, which overrule the file's own."""
-        if axes is None:
+        if axes is None or self.bart_layout:
             return self
         if self.axes is None:
             return replace(self, axes=axes)

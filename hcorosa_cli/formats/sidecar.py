@@ -81,9 +81,8 @@ def apply(scan: Scan, path: Path) -> None:
             if record["geometry"] and scan.geometry is None:
                 scan.warnings.append(f"it changed after {name} was written; geometry needs --like")
             return
-        scan.axes = parse_axes(record["axes"])
-        if isinstance(scan.data, np.ndarray):
-            scan.data = scan.data.reshape(record["shape"])
+        if scan.axes is None:
+            scan.axes = parse_axes(record["axes"])
         scan.geometry = record["geometry"] and Geometry(**record["geometry"])
         if scan.geometry and not np.isfinite(scan.geometry.millimetres).all():
             raise ValueError

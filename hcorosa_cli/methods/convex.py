@@ -2,7 +2,13 @@
 
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
 from hcorosa_cli.solver.derivatives import FIRST, GRADIENT, HESSIAN, ROOT2, SAME
-from hcorosa_cli.solver.proximal import damp, shrink_eigenvalues, shrink_pair, shrink_triple
+from hcorosa_cli.solver.proximal import (
+    damp,
+    shrink_eigenvalue_parts,
+    shrink_eigenvalues,
+    shrink_pair,
+    shrink_triple,
+)
 from hcorosa_cli.solver.stencil import Stencil, outer
 from hcorosa_cli.solver.term import Pace, Solver, Term
 
@@ -27,8 +33,13 @@ SYMMETRIC_GRADIENT = Stencil(
 )
 
 
-def _convex(name: str, title: str, strength: float, *terms: Term, rho: float = 25) -> Method:
+def _convex(
+    name: str, title: str, strength: float, *usual: Term, rho: float = 25, parts: Term | None = None
+) -> Method:
+    """`parts` takes the place of the terms for a complex image, if they can't shrink a modulus."""
+
     def solve(solver: Solver, settings: Settings) -> Result:
+        terms = [parts] if parts and not solver.full.real else usual
         return Result(solver.minimise(terms, settings.lam, Pace(settings.iterations, rho, 1.8)))
 
     return Method(name, title, solve, Schedule(150), Schedule(250), strength)
@@ -41,7 +52,13 @@ TV1 = _convex("tv1", "TV1", 0.55, Term(GRADIENT, shrink_pair, (1,)))
 # sqrt(Λ1² + Λ2²)
 TV2 = _convex("tv2", "TV2", 0.3, Term(HESSIAN, shrink_triple, (1,)))
 # |Λ1| + |Λ2|
-HS = _convex("hs", "HS", 0.27, Term(HESSIAN, shrink_eigenvalues, (1, 1)))
+HS = _convex(
+    "hs",
+    "HS",
+    0.27,
+    Term(HESSIAN, shrink_eigenvalues, (1, 1)),
+    parts=Term(HESSIAN, shrink_eigenvalue_parts, (1, 1, 1, 1)),
+)
 # ‖∇s‖ + ratio sqrt(Λ1² + Λ2²)
 COMBINED = _convex(
     "combined",

@@ -1,13 +1,18 @@
 """COROSA and H-COROSA: derivatives weighted at each pixel by a guide, from coarse to fine."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
 from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, eigenvalues, norm
-from hcorosa_cli.solver.proximal import shrink_eigenvalues, shrink_pair
+from hcorosa_cli.solver.proximal import (
+    shrink_eigenvalue_parts,
+    shrink_eigenvalues,
+    shrink_pair,
+    shrink_pair_parts,
+)
 from hcorosa_cli.solver.term import Pace, Parameter, Solver, Term
 from hcorosa_cli.solver.weights import adaptive_weights
 
@@ -44,7 +49,7 @@ class Pyramid:
 
     def coarse_stages(self, solver: Solver, settings: Settings) -> Result:
         solver.restrict(settings.levels)
-        hs = _curvature(solver, self.opening_weight, self.opening_weight)
+        hs = _curvature(solver, [self.opening_weight] * (2 if solver.full.real else 4))
         result = Result(solver.minimise([hs], settings.lam, self._pace(settings)))
         for level in range(settings.levels - 1, 0, -1):
             result = self.stage(solver, settings, level)
@@ -52,25 +57,31 @@ class Pyramid:
 
     def stage(self, solver: Solver, settings: Settings, level: int) -> Result:
         guide = solver.restrict(level)
-        beta = self.weigh(term_sizes(guide, solver.spacing), settings.tau)
-        terms = [_slope(solver, beta[0]), _curvature(solver, beta[1], beta[2])]
+        # A complex Hessian has no ordered eigenvalues, so its two parts count as two images.
+        parts = [guide] if solver.full.real else [guide.real, guide.imag]
+        betas = [self.weigh(term_sizes(part, solver.spacing), settings.tau) for part in parts]
+        terms = [
+            _slope(solver, [beta[0] for beta in betas]),
+            _curvature(solver, [weight for beta in betas for weight in beta[1:]]),
+        ]
         image = solver.minimise(terms, settings.lam, self._pace(settings))
-        return Result(image, lambda: dict(zip(TITLES, beta, strict=True)))
+        return Result(image, lambda: dict(zip(TITLES, betas[0], strict=True)))
 
     def _pace(self, settings: Settings) -> Pace:
         return Pace(settings.iterations, self.rho, RELAXATION)
 
 
 # On a grid of spacing h, first differences grow by h and second differences by h².
-def _slope(solver: Solver, weight: Parameter) -> Term:
-    scale = 1 / solver.spacing
-    return Term(GRADIENT, shrink_pair, (scale * weight,), stiffness=scale)
+def _slope(solver: Solver, weights: Sequence[Parameter]) -> Term:
+    scale, prox = 1 / solver.spacing, shrink_pair if solver.full.real else shrink_pair_parts
+    return Term(GRADIENT, prox, tuple(scale * weight for weight in weights), stiffness=scale)
 
 
-def _curvature(solver: Solver, *weights: Parameter) -> Term:
+def _curvature(solver: Solver, weights: Sequence[Parameter]) -> Term:
     scale = 1 / solver.spacing**2
+    prox = shrink_eigenvalues if solver.full.real else shrink_eigenvalue_parts
     scaled = tuple(scale * weight for weight in weights)
-    return Term(HESSIAN, shrink_eigenvalues, scaled, stiffness=HESSIAN_STIFFNESS * scale)
+    return Term(HESSIAN, prox, scaled, stiffness=HESSIAN_STIFFNESS * scale)
 
 
 PYRAMID = Pyramid(adaptive_weights, opening_weight=0.5, rho=7)

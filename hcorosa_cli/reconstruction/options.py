@@ -5,9 +5,11 @@ from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
 
 from hcorosa_cli.errors import OptionError
+from hcorosa_cli.fourier import Shape
 from hcorosa_cli.methods import find_method
 from hcorosa_cli.methods.base import Method, Schedule, Settings
 from hcorosa_cli.solver.term import Box
+from hcorosa_cli.stack import LARGEST_SIDE, SMALLEST_SIDE
 
 CHOICES = {
     "solver": ("fast", "paper"),
@@ -32,6 +34,8 @@ class Options:
     fft: str = "auto"
     fft_norm: str = "ortho"
     model: str = "auto"
+    keep_phase: bool = False
+    shape: Shape | None = None
     denoiser: bytes = field(default=b"", repr=False)
     """An ONNX model."""
 
@@ -67,6 +71,8 @@ class Options:
             _weight("--tau must be", self.tau)
         if self.range is not None and not self.range[0] < self.range[1]:
             raise OptionError("--range takes LOW and HIGH, with LOW below HIGH")
+        if self.shape and not SMALLEST_SIDE <= min(self.shape) <= max(self.shape) <= LARGEST_SIDE:
+            raise OptionError(f"--shape takes sides from {SMALLEST_SIDE} to {LARGEST_SIDE}")
         lam = str(self.lam).lower()
         schedule = {
             name: default if default is None or getattr(self, name) is None else getattr(self, name)

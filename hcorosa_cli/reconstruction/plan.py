@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from hcorosa_cli.acquisition.espirit import calibration_region
 from hcorosa_cli.errors import DataError, OptionError
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.methods.pnp import check_denoiser
 from hcorosa_cli.parallel import Task, cores
 from hcorosa_cli.reconstruction import conventions
+from hcorosa_cli.reconstruction.measurement import Measurement, Raw, Samples
 from hcorosa_cli.reconstruction.options import Options
-from hcorosa_cli.reconstruction.slice import Outcome, Samples, Tick, solve_slice
-from hcorosa_cli.stack import Axes, Index, Stack, finite
+from hcorosa_cli.reconstruction.slice import Outcome, Tick, solve_slice
+from hcorosa_cli.stack import Index, Stack, finite
 
 # Work is counted in pixels times iterations. These are the amounts that repay loading
 # the compiled kernels, and starting worker processes.
@@ -22,43 +24,24 @@ COMPILE_FROM = 8e6
 FORK_FROM = 6e6
 
 
-@dataclass(frozen=True)
-class Measurement:
-    kspace: Stack
-    mask: np.ndarray | None = None
-    mask_axes: Axes | None = None
-    reference: Stack | None = None
-
-
 class Plan:
     """Construction reads every slice once, so that bad input fails before any long work."""
 
     def __init__(self, measurement: Measurement, options: Options) -> None:
-        self.kspace, self.reference = measurement.kspace, measurement.reference
-        self.options = options.resolved()
-        self.notes: list[str] = []
+        self.data, self.kspace = measurement, measurement.kspace
+        self.options, self.raw = options.resolved(), measurement.raw or Raw()
+        self.notes = [f"{self.kspace.coils} coils"] if self.kspace.coils > 1 else []
         self.warnings: list[str] = []
+        self.grid = self.options.shape or self.kspace.plane
         self.axes = (*self.kspace.batch_axes, "row", "col")
-        self.shape = self.kspace.batch + self.kspace.plane
-        if self.options.lam == "best" and self.reference is None:
-            raise OptionError("--lambda best needs --reference")
-        if self.reference is not None:
-            self._check_reference(self.reference)
-        if not self.kspace.is_complex:
-            raise DataError(
-                "it is real-valued, like an image or a mask; k-space is complex, "
-                "or has its real and imaginary parts on a last axis of 2"
-            )
-        if self.kspace.coils > 1:
-            raise DataError("several coils are not supported")
+        self.shape = self.kspace.batch + np.empty(self.grid, bool)[self.raw.crop].shape
+        self._check_inputs()
         self.masks = None
         if measurement.mask is not None:
             axes, warn = measurement.mask_axes, self.warnings.append
             self.masks = fit_mask(measurement.mask, self.kspace, axes, warn)
         self._survey()
-        if self.options.method == "pnp":
-            check_denoiser(self.options.denoiser, self.kspace.plane)
-        self.image = np.zeros(self.shape, np.float32)
+        self.image = np.zeros(self.shape, np.complex64 if options.keep_phase else np.float32)
         self.outcomes: list[Outcome] = []
 
     @property
@@ -68,11 +51,14 @@ class Plan:
 
     @property
     def work(self) -> float:
-        return math.prod(self.kspace.shape) * self.steps
+        return len(self.kspace) * math.prod(self.grid) * self.steps
 
     def useful_workers(self, jobs: int | None) -> int:
-        wanted = jobs or (cores() if self.work >= FORK_FROM else 1)
-        return min(wanted, len(self.kspace))
+        pays = self.work * self.kspace.coils >= FORK_FROM or self.options.method in (
+            "pnp",
+            "nonlocal",
+        )
+        return min(jobs or (cores() if pays else 1), len(self.kspace))
 
     def tasks(
         self, many: bool = False, preview: bool = False, tick: Tick | None = None
@@ -80,8 +66,9 @@ class Plan:
         """A task for each slice. `many` says that other scans share the cost of starting up."""
         # The number of workers has no say in this, so results are identical for any number.
         compiled = many or self.work >= COMPILE_FROM
+        middle = tuple(n // 2 for n in self.kspace.batch)
         for index in self.kspace.indices():
-            shown = preview and index == self.middle
+            shown = preview and index == middle
             task = partial(solve_slice, self._samples(index), self.options, compiled, shown)
             yield partial(task, tick) if tick else task
 
@@ -92,23 +79,74 @@ class Plan:
         self.outcomes.append(replace(outcome, image=slot))
         self.warnings += [text for text in outcome.warnings if text not in self.warnings]
 
-    @property
-    def middle(self) -> Index:
-        return tuple(n // 2 for n in self.kspace.batch)
-
     def _read(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
         """A slice as stored, (coil, row, col), and its mask."""
         values = self.kspace.read(index).reshape(-1, *self.kspace.plane)
-        return values, (values != 0).any(0) if self.masks is None else self.masks[index]
+        if self.masks is not None and not (self.data.raw or len(values) > 1):
+            return values, self.masks[index]
+        # No scanner measures exactly zero, so there a zero is a gap whatever the mask says.
+        present = (values != 0).any(0)
+        return values, present if self.masks is None else present & self.masks[index]
 
     def _samples(self, index: Index) -> Samples:
-        values, mask = self._read(index)
-        convention = self.options.fft
-        kspace = conventions.centre_kspace(np.where(mask, values, 0), convention)
-        if self.options.fft_norm == "backward":
-            kspace /= math.sqrt(mask.size)
-        reference = None if self.reference is None else self.reference.read(index)
-        return Samples(kspace, conventions.centre_mask(mask, convention), reference)
+        (values, mask), data, convention = self._read(index), self.data, self.options.fft
+        gain = 1 / math.sqrt(math.prod(self.grid)) if self.options.fft_norm == "backward" else 1
+        if data.trajectory is None:
+            values = conventions.centre_kspace(np.where(mask, values, 0), convention)
+        return Samples(
+            gain * (values if data.trajectory is None else values[:, 0]),
+            self.grid,
+            conventions.centre_mask(mask, convention) if data.trajectory is None else None,
+            data.trajectory,
+            None if data.maps is None else self._maps(data.maps, index),
+            None if self.raw.noise is None else gain * self.raw.noise,
+            self.raw.calibration(index) if self.raw.calibration and self._calibrates else None,
+            None if data.reference is None else data.reference.read(index),
+            self.raw.crop,
+        )
+
+    def _maps(self, maps: Stack, index: Index) -> np.ndarray:
+        own = index[len(index) - len(maps.batch) :]
+        values = finite(maps.read(own), own, "maps").reshape(-1, *self.grid)
+        if not values.any():
+            raise DataError("the maps are zero everywhere", "maps")
+        return values
+
+    @property
+    def _calibrates(self) -> bool:
+        return self.kspace.coils > 1 and self.data.maps is None and bool(self.options.recipe.solve)
+
+    def _check_inputs(self) -> None:
+        data, options, kspace = self.data, self.options, self.kspace
+        if options.lam == "best" and data.reference is None:
+            raise OptionError("--lambda best needs --reference")
+        if data.trajectory is None and options.shape:
+            raise OptionError("--shape goes with --trajectory")
+        if data.trajectory is not None and (data.mask is not None or options.fft != "auto"):
+            raise OptionError("--mask and --fft are for a grid, and don't go with --trajectory")
+        if not kspace.is_complex:
+            raise DataError(
+                "it is real-valued, like an image or a mask; k-space is complex, "
+                "or has its real and imaginary parts on a last axis of 2"
+            )
+        if (reference := data.reference) is not None:
+            if reference.shape != self.shape:
+                message = f"its shape is {reference.shape}, and the result's is {self.shape}"
+                raise DataError(message, "reference")
+            for index in reference.indices():
+                finite(reference.read(index), index, "reference")
+        if (maps := data.maps) is not None:
+            batch = kspace.batch[len(kspace.batch) - len(maps.batch) :]
+            if (maps.batch, maps.coils, maps.plane) != (batch, kspace.coils, self.grid):
+                raise DataError(
+                    f"its shape is {maps.shape}, and the k-space needs {(kspace.coils, *self.grid)} "
+                    "as coil, row, col, for all slices or for each; does it need --axes?",
+                    "maps",
+                )
+        if options.method == "pnp":
+            check_denoiser(options.denoiser, self.grid)
+        if options.keep_phase and kspace.coils > 1 and not options.recipe.solve:
+            self.warnings.append("a root sum of squares has no phase to keep")
 
     def _survey(self) -> None:
         """Check every slice, and settle the FFT convention on the one with the most signal."""
@@ -117,27 +155,35 @@ class Plan:
             values, mask = self._read(index)
             peaks[index] = abs(finite(values[:, mask], index)).max(initial=0)
         strongest = max(peaks, key=peaks.__getitem__)
-        values, mask = self._read(strongest)
-        size = abs(np.nan_to_num(values, posinf=0, neginf=0)).max(0)
-        if self.masks is not None and size.any() and (doubt := conventions.check_mask(size, mask)):
-            self.warnings.append(doubt)
+        on_grid = self.data.trajectory is None
+        if on_grid:
+            self._settle_convention(strongest)
         if not peaks[strongest]:
             raise DataError("every measured sample is zero")
-        found, asked = conventions.detect(size * mask), self.options.fft
+        samples = self._samples(strongest)
+        if samples.mask is not None and self._calibrates:
+            given = samples.calibration
+            calibration_region(samples.mask if given is None else (given != 0).any(0))
+
+    def _settle_convention(self, index: Index) -> None:
+        values, mask = self._read(index)
+        size = abs(np.nan_to_num(values, posinf=0, neginf=0)).max(0)
+        given = None if self.masks is None else self.masks[index]
+        doubt = given is not None and size.any() and conventions.check_mask(size, given)
+        if doubt and not self.data.raw:
+            self.warnings.append(doubt)
+        found = "centered" if self.data.raw else conventions.detect(size * mask)
+        asked = self.options.fft
         if asked == "auto":
             self.options = replace(self.options, fft=found)
         elif (asked == "plain") != (found == "plain"):
             place = "in a corner" if found == "plain" else "at the centre"
             self.warnings.append(f"--fft {asked} was given, but the energy is {place}")
         self.notes.append(f"{self.options.fft} FFT")
-        if asked == "auto" and conventions.is_split(self._samples(strongest).kspace):
+        if (
+            asked == "auto"
+            and not self.data.raw
+            and conventions.is_split(self._samples(index).values)
+        ):
             remedy = "try --fft shifted" if found == "centered" else "fftshift it, and see --fft"
             self.warnings.append(f"the object lies split across the corners; {remedy}")
-
-    def _check_reference(self, reference: Stack) -> None:
-        if reference.shape != self.shape:
-            raise DataError(
-                f"its shape is {reference.shape}, and the result's is {self.shape}", "reference"
-            )
-        for index in reference.indices():
-            finite(reference.read(index), index, "reference")

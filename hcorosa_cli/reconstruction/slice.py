@@ -2,34 +2,25 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 
 import numpy as np
 
-from hcorosa_cli.acquisition.base import Acquisition
-from hcorosa_cli.acquisition.cartesian import Cartesian
-from hcorosa_cli.acquisition.noise import examine
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.fourier import to_image
 from hcorosa_cli.methods.base import Result
 from hcorosa_cli.metrics import snr
+from hcorosa_cli.reconstruction.measurement import Samples
+from hcorosa_cli.reconstruction.model import Model, build_model, zero_filled
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.search import best_lambda
 from hcorosa_cli.solver.admm import Admm
+from hcorosa_cli.solver.derivatives import norm
 from hcorosa_cli.solver.split import Split
-from hcorosa_cli.solver.term import Box, Solver
+from hcorosa_cli.solver.term import Solver
 
 Tick = Callable[[], None]
-
-
-@dataclass(frozen=True)
-class Samples:
-    """One slice's centred, unitary k-space (coil, row, col), zero outside the mask."""
-
-    kspace: np.ndarray
-    mask: np.ndarray
-    reference: np.ndarray | None = None
+LARGEST = 1e30  # stands for an infinite bound, which compiled kernels may assume away
 
 
 @dataclass
@@ -50,50 +41,81 @@ def solve_slice(
     preview: bool = False,
     tick: Tick = lambda: None,
 ) -> Outcome:
-    method = options.recipe
-    unit = float(abs(samples.kspace).max())
-    kspace = (samples.kspace[0] / (unit or 1)).astype(np.complex64)
-    filled = to_image(kspace)
-    maps = {"Zero-filled": abs(filled) * np.float32(unit)} if preview else {}
-    if method.solve is None or not unit:
-        return Outcome(abs(filled) * np.float32(unit), maps=maps)
-
-    evidence = examine(kspace, samples.mask)
-    if evidence.verdict == "phase" and options.model != "real":
-        raise DataError("the image has phase, and only real images are supported")
-    peak = float(abs(filled).max())
-    mask = np.fft.ifftshift(samples.mask).astype(np.float32)
-    acquisition = Cartesian(filled.real / peak, mask)
-    noise, scale = evidence.noise / peak, peak * unit
-    low, high = options.range or (0, math.inf)
-    box = max(low / scale, -1e30), min(high / scale, 1e30)
-    solve = method.solve
-
-    def run(lam: float) -> Result:
-        return solve(
-            _solver(acquisition, box, options, compiled, tick), options.settings(lam, noise)
-        )
-
-    lam = options.lam if isinstance(options.lam, float) else method.automatic_lambda(noise)
-    if options.lam == "best" and samples.reference is not None:
-        lam, result = _search(run, lam, samples.reference / scale)
+    # Scaled first, so that no choice of units overflows single precision.
+    unit = float(abs(samples.values).max())
+    samples = replace(
+        samples,
+        values=(samples.values / (unit or 1)).astype(np.complex64),
+        noise=None if samples.noise is None else samples.noise / (unit or 1),
+    )
+    if options.recipe.solve and unit:
+        outcome = _regularised(samples, unit, options, compiled, preview, tick)
     else:
-        result = run(lam)
-    outcome = Outcome(result.image * np.float32(scale), "real", lam, noise)
+        images = zero_filled(samples)
+        image = images[0] if options.keep_phase and len(images) == 1 else norm(images)
+        outcome = Outcome(image[samples.crop] * unit)
+    if preview:
+        outcome.maps = {
+            "Zero-filled": norm(zero_filled(samples))[samples.crop] * unit
+        } | outcome.maps
     if not np.isfinite(outcome.image).all():
         raise DataError("the result is not finite in single precision; check the data's units")
-    if options.lam == "auto" and _misfits(acquisition, result.image, noise):
-        outcome.warnings.append(
-            "the result does not fit the data; if the image has negative values, set --range"
-        )
-    if preview:
-        outcome.maps = maps | result.maps()
     return outcome
 
 
-def _solver(
-    acquisition: Acquisition, box: Box | None, options: Options, compiled: bool, tick: Tick
-) -> Solver:
+def _regularised(
+    samples: Samples, unit: float, options: Options, compiled: bool, preview: bool, tick: Tick
+) -> Outcome:
+    method, model = options.recipe, build_model(samples, options)
+    real, scale = model.acquisition.real, model.peak * unit
+
+    def run(lam: float) -> Result:
+        assert method.solve
+        solver = _solver(model, scale, options, compiled, tick)
+        return method.solve(solver, options.settings(lam, model.noise))
+
+    def finished(result: Result) -> np.ndarray:
+        image = (result.image * model.shading)[samples.crop] * scale
+        if options.range:
+            return image.clip(*options.range)
+        return image if real or options.keep_phase else abs(image)
+
+    def trial(lam: float) -> tuple[float, Result]:
+        assert samples.reference is not None
+        result = run(lam)
+        image = finished(result)
+        # Against a reference in other units, the best λ would be the one that dims most.
+        other_units = (
+            not 0.5 < abs(samples.reference).max() / (scale * np.max(abs(model.shading))) < 5
+        )
+        return snr(samples.reference, image, other_units), result
+
+    lam = (
+        options.lam
+        if isinstance(options.lam, float)
+        else method.automatic_lambda(model.noise, real)
+    )
+    lam, result = best_lambda(trial, lam) if options.lam == "best" else (lam, run(lam))
+    outcome = Outcome(finished(result), "real" if real else "complex", lam, model.noise)
+    outcome.warnings = model.warnings
+    if options.lam == "auto" and not model.warnings and _misfits(model, result.image):
+        remedy = "if the image has negative values, set --range"
+        if not real:
+            remedy = "check --axes and any maps, trajectory and --shape"
+        outcome.warnings.append(f"the result does not fit the data; {remedy}")
+    if preview:
+        outcome.maps = {title: values[samples.crop] for title, values in result.maps().items()}
+    return outcome
+
+
+def _solver(model: Model, scale: float, options: Options, compiled: bool, tick: Tick) -> Solver:
+    acquisition, box = model.acquisition, None
+    if acquisition.real:
+        # With coil maps the image is shaded afterwards, so there only its sign can be bounded.
+        low, high = options.range or (0, math.inf)
+        if np.ndim(model.shading):
+            low, high = 0 if low >= 0 else -math.inf, math.inf
+        box = max(low / scale, -LARGEST), min(high / scale, LARGEST)
     if options.solver == "paper":
         from hcorosa_cli.solver.paper import PaperAdmm
 
@@ -105,21 +127,7 @@ def _solver(
     return Admm(acquisition, box, Split, tick)
 
 
-def _search(
-    run: Callable[[float], Result], start: float, reference: np.ndarray
-) -> tuple[float, Result]:
-    # The data has a peak of 1 here. In other units than that, the best λ would be
-    # the one that happened to dim the image most.
-    fit_gain = not 0.5 < abs(reference).max() < 5
-
-    def trial(lam: float) -> tuple[float, Result]:
-        result = run(lam)
-        return snr(reference, result.image, fit_gain), result
-
-    return best_lambda(trial, start)
-
-
-def _misfits(acquisition: Acquisition, image: np.ndarray, noise: float) -> bool:
+def _misfits(model: Model, image: np.ndarray) -> bool:
     """Whether the residual is far more than noise and regularisation would leave."""
-    residual = np.mean(abs(acquisition.normal(image) - acquisition.backprojection) ** 2)
-    return bool(residual > noise**2 + 0.03 * np.mean(abs(acquisition.backprojection) ** 2))
+    residual, energy = model.acquisition.misfit(image)
+    return residual > model.noise**2 + 0.03 * energy

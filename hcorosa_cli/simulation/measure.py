@@ -1,4 +1,4 @@
-"""Simulated measurements: m = M (F s + n)."""
+"""Simulated measurements: m = M (F S s + n)."""
 
 import math
 from collections.abc import Callable
@@ -9,10 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.errors import DataError, OptionError
-from hcorosa_cli.fourier import Shape, to_kspace
+from hcorosa_cli.fourier import Shape, resize_centred, to_kspace
 from hcorosa_cli.masks import fit_mask
+from hcorosa_cli.simulation.coils import coil_maps
 from hcorosa_cli.simulation.patterns import PATTERNS, make_mask
+from hcorosa_cli.solver.derivatives import norm
 from hcorosa_cli.stack import Axes, Index, Stack, finite
+
+CALIBRATION = 20
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Experiment:
     psnr: float | None = None
     sigma: float | None = None
     seed: int = 0
+    coils: int = 1
 
     def __post_init__(self) -> None:
         if self.pattern not in PATTERNS:
@@ -34,6 +39,8 @@ class Experiment:
             raise OptionError("--psnr must be from -20 to 120 dB")
         if self.sigma is not None and not 0 <= self.sigma <= 10:
             raise OptionError("--sigma is relative to the image's peak, and must be from 0 to 10")
+        if not 1 <= self.coils <= 128:
+            raise OptionError("--coils must be from 1 to 128")
         if self.seed < 0:
             raise OptionError("--seed must not be negative")
 
@@ -60,12 +67,20 @@ def measure(
     if not 1e-30 < peak < 1e30:
         raise DataError(f"its peak, {peak:g}, is beyond single precision; rescale it")
     if mask is None:
-        mask = _pattern(experiment.pattern, image.plane, experiment.density, experiment.seed)
+        mask = _pattern(
+            experiment.pattern,
+            image.plane,
+            experiment.density,
+            experiment.seed,
+            experiment.coils > 1,
+        )
     masks = fit_mask(mask, image, mask_axes, warn, is_kspace=False)
+
+    maps = coil_maps(experiment.coils, image.plane) if experiment.coils > 1 else np.ones((1, 1, 1))
 
     def noisy(index: Index, sigma: float) -> tuple[np.ndarray, np.ndarray]:
         # The DFT is unitary, so white noise may as well be added to the image.
-        clean = _exact(image, index)
+        clean = maps * _exact(image, index)
         if not sigma:
             return clean, clean
         parts = np.random.default_rng([experiment.seed, 1, *index]).normal(size=(2, *clean.shape))
@@ -73,21 +88,43 @@ def measure(
 
     def error(sigma: float) -> float:
         pairs = (noisy(index, sigma) for index in image.indices())
-        return math.sqrt(np.mean([np.mean((abs(b) - abs(a)) ** 2) for a, b in pairs])) / peak
+        return math.sqrt(np.mean([np.mean((norm(b) - norm(a)) ** 2) for a, b in pairs])) / peak
 
     sigma = experiment.sigma or 0.0
     if experiment.psnr is not None:
         sigma = _solve_sigma(error, 10 ** (-experiment.psnr / 20))
-    kspace = np.empty(image.shape, np.complex64)
+    kspace = np.empty((*image.batch, experiment.coils, *image.plane), np.complex64)
     for index in image.indices():
         kspace[index] = np.where(masks[index], to_kspace(noisy(index, sigma)[1]), 0)
+    if experiment.coils == 1:
+        kspace = kspace.reshape(image.shape)
     first = masks[(0,) * len(image.batch)]
     return Simulated(kspace, (first if (masks == first).all() else masks).copy(), sigma)
 
 
 @lru_cache(maxsize=4)
-def _pattern(pattern: str, shape: Shape, density: float, seed: int) -> np.ndarray:
-    return make_mask(pattern, shape, density, np.random.default_rng([seed, 0]))
+def _pattern(pattern: str, shape: Shape, density: float, seed: int, calibrated: bool) -> np.ndarray:
+    def draw(share: float) -> np.ndarray:
+        return make_mask(pattern, shape, share, np.random.default_rng([seed, 0]))
+
+    mask = draw(density)
+    if not calibrated:
+        return mask
+    # Coil maps need a fully sampled centre. The pattern gives up as many samples as that adds.
+    rows = (
+        min(CALIBRATION, max(int(0.7 * density * shape[0]), 1))
+        if pattern == "lines"
+        else CALIBRATION
+    )
+    centre = resize_centred(np.ones((rows, shape[1] if pattern == "lines" else rows), bool), shape)
+    if centre.mean() >= density and density < 1:
+        raise DataError(f"with coils, --density must leave room for a centre of {rows} x {rows}")
+    best, share = mask | centre, density
+    for _ in range(8):
+        share = max(share - ((mask | centre).mean() - density), 1e-6)
+        mask = draw(share)
+        best = min(best, mask | centre, key=lambda trial: abs(trial.mean() - density))
+    return best
 
 
 def _exact(image: Stack, index: Index) -> np.ndarray:

@@ -34,6 +34,7 @@ class Admm:
         self.image = acquisition.estimate()
         self.acquisition = acquisition
         self.splits: dict[tuple[Stencil, Prox], Split] = {}
+        self.data: DataStep | None = None
         self.restrict(0)
 
     def restrict(self, level: int) -> np.ndarray:
@@ -42,7 +43,7 @@ class Admm:
         shape = _coarse_side(full[0], level), _coarse_side(full[1], level)
         if shape != self.acquisition.shape:
             self.acquisition = self.full if shape == full else self.full.coarsened(shape)
-            self.image, self.splits = resample(self.image, shape), {}
+            self.image, self.splits, self.data = resample(self.image, shape), {}, None
         self.spacing = (full[0] * full[1] / (shape[0] * shape[1])) ** 0.5
         rows, cols = (
             (level == 0) | (np.abs(f) * side < limit / 2 ** (level + 1) - 1e-6) | (f == 0)
@@ -59,10 +60,12 @@ class Admm:
         fields[0] = self.image
         splits = [self._split(term, fields, lam, pace) for term in terms]
         self.splits = {(split.term.stencil, split.term.prox): split for split in splits}
-        solve = self._linear_step(splits, len(fields))
+        data = self.acquisition.data_step(self.image, lam * pace.rho, pace.relaxation, self.data)
+        self.data, solve = data, self._linear_step(data, splits, len(fields))
         right = np.empty_like(fields)
         for _ in range(pace.iterations):
             right.fill(0)
+            data.pull(fields[0], right[0])
             for split in splits:
                 split.pull(fields, right)
             fields = idft(solve(dft(right)), shape, real)
@@ -80,26 +83,32 @@ class Admm:
         kind = self.split if term.prox in POINTWISE else Split
         return kind(term, parameters, carry, lam * rho, pace.relaxation)
 
-    def _linear_step(self, splits: list[Split], count: int) -> DataStep:
-        """Solve (2 AᴴA + Σ ρ KᴴK) s = 2 Aᴴm + r, frequency by frequency."""
-        grid = self.acquisition
+    def _linear_step(
+        self, data: DataStep, splits: list[Split], count: int
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """Solve (diagonal + Σ ρ KᴴK) ŝ = offset + r̂ in place, frequency by frequency."""
         gram = np.zeros((count, count, *self.band.shape), np.complex64)
         for split in splits:
-            n = split.term.stencil.fields
-            gram[:n, :n] += split.rho * split.term.stencil.gram(grid.shape, grid.real)
-        start = dft(self.image)[None]
-        if count == 1:
-            return grid.data_step(gram[0, 0].real, self.band, start)
-        # No data bears on the other fields p, so eliminate them: p = G_pp⁻¹ (r_p - G_ps s).
-        inverse = np.linalg.inv(gram[1:, 1:].transpose(2, 3, 0, 1)).transpose(2, 3, 0, 1).copy()
-        coupling = (inverse * gram[1:, 0]).sum(1)
-        row = gram[0, 1:]
-        step = grid.data_step((gram[0, 0] - (row * coupling).sum(0)).real, self.band, start)
+            stencil = split.term.stencil
+            symbol = stencil.gram(self.acquisition.shape, self.acquisition.real)
+            gram[: stencil.fields, : stencil.fields] += split.rho * symbol
+        diagonal = gram[0, 0].real + data.diagonal
+        if count > 1:
+            # No data bears on TGV's other fields p, so eliminate them: p = G_pp⁻¹ (r_p - G_ps s).
+            inverse = np.linalg.inv(gram[1:, 1:].transpose(2, 3, 0, 1)).transpose(2, 3, 0, 1).copy()
+            coupling = (inverse * gram[1:, 0]).sum(1)
+            diagonal -= (gram[0, 1:] * coupling).sum(0).real
+        # Complex, because NumPy would otherwise convert it on every use.
+        gain = (self.band / np.where(diagonal > 0, diagonal, np.inf)).astype(np.complex64)
 
         def solve(right: np.ndarray) -> np.ndarray:
-            free = (inverse * right[1:]).sum(1)
-            right[:1] = step(right[:1] - (row * free).sum(0))
-            right[1:] = free - coupling * right[0]
+            if count > 1:
+                right[1:] = (inverse * right[1:]).sum(1)
+                right[0] -= (gram[0, 1:] * right[1:]).sum(0)
+            right[0] += data.offset
+            right[0] *= gain
+            if count > 1:
+                right[1:] -= coupling * right[0]
             return right
 
         return solve

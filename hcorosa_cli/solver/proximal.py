@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Under Numba a Python float would promote everything it touches to double precision.
 HALF, ONE, TWO, TINY = np.array([0.5, 1, 2, 1e-30], np.float32)
+J = np.complex64(1j)
 
 POINTWISE: list[Callable[..., Any]] = []
 
@@ -92,3 +93,19 @@ def shrink_eigenvalues(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
     mean, gain = HALF * (upper + lower), HALF * (upper - lower) / spread
     skew = gain * skew
     return mean + skew, mean - skew, gain * v[2]
+
+
+@pointwise
+def shrink_eigenvalue_parts(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
+    """`shrink_eigenvalues` on a complex Hessian's parts: the real by p0, p1, the other by p2, p3."""
+    a = shrink_eigenvalues((v[0].real, v[1].real, v[2].real), (p[0], p[1]))
+    b = shrink_eigenvalues((v[0].imag, v[1].imag, v[2].imag), (p[2], p[3]))
+    return a[0] + J * b[0], a[1] + J * b[1], a[2] + J * b[2]
+
+
+@pointwise
+def shrink_pair_parts(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
+    """f(z) = p0 ‖Re z‖ + p1 ‖Im z‖, for two components."""
+    a = shrink_pair((v[0].real, v[1].real), (p[0],))
+    b = shrink_pair((v[0].imag, v[1].imag), (p[1],))
+    return a[0] + J * b[0], a[1] + J * b[1]

@@ -11,8 +11,8 @@ from pydicom.valuerep import format_number_as_ds
 
 from hcorosa_cli import __version__
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats.dicom.reading import LPS, MAKER
-from hcorosa_cli.formats.geometry import Geometry
+from hcorosa_cli.formats.dicom.reading import MAKER
+from hcorosa_cli.formats.geometry import LPS, Geometry
 
 # These must be present, even if empty. They come from the source where there is one.
 REQUIRED = """PatientName PatientID PatientBirthDate PatientSex StudyDate StudyTime StudyID

@@ -10,12 +10,11 @@ from pydicom.pixels import apply_modality_lut, get_decoder
 
 from hcorosa_cli.errors import DataError, blame, install_hint
 from hcorosa_cli.formats.dicom.series import open_dataset, series_files
-from hcorosa_cli.formats.geometry import Geometry
+from hcorosa_cli.formats.geometry import LPS, Geometry
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.stack import name_axes
 
 MAKER = "hcorosa"
-LPS = np.diag([-1.0, -1.0, 1.0, 1.0])  # to RAS, and back
 SAME_PLACE = 0.01  # mm
 PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 COMPONENTS = {"R": "REAL", "I": "IMAGINARY", "P": "PHASE"}

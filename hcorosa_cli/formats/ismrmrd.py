@@ -1,0 +1,256 @@
+"""Cartesian ISMRMRD scans. Rows are the phase encoding and columns the readout.
+
+A 3-D scan becomes slices along its readout, with its two phase encodings as rows and columns.
+Repetitions, contrasts, cardiac phases and sets together form the time axis.
+"""
+
+import warnings
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hcorosa_cli.acquisition.espirit import LARGEST_REGION, SMALLEST_REGION
+from hcorosa_cli.errors import DataError, require
+from hcorosa_cli.formats import reading
+from hcorosa_cli.formats.geometry import LPS, Geometry
+from hcorosa_cli.formats.hdf5 import open_file
+from hcorosa_cli.formats.scan import Scan
+from hcorosa_cli.fourier import along_axis_to_image, along_axis_to_kspace, centred_slice
+from hcorosa_cli.reconstruction.measurement import Raw
+from hcorosa_cli.stack import LARGEST_SIDE, Index, Stack
+
+NOT_IMAGING = (
+    *("NOISE_MEASUREMENT", "NAVIGATION_DATA", "PHASECORR_DATA", "HPFEEDBACK_DATA"),
+    *("DUMMYSCAN_DATA", "RTFEEDBACK_DATA", "SURFACECOILCORRECTIONSCAN_DATA"),
+    *("PHASE_STABILIZATION", "PHASE_STABILIZATION_REFERENCE"),
+)
+FRAME_COUNTERS = ("repetition", "contrast", "phase", "set")
+BLOCK = 1024  # acquisitions read at once
+
+
+def read(path: Path, group: str) -> Scan:
+    scan = RawFile(path, group)
+    sizes = {"time": scan.frames.max() + 1, "slice": scan.slice_count, "coil": scan.coils}
+    sizes = {axis: int(n) for axis, n in sizes.items() if n > 1}
+    axes = (*sizes, "row", "col")
+
+    def position(index: Index) -> tuple[int, int]:
+        named = dict(zip(axes, index, strict=False))
+        return named.get("time", 0), named.get("slice", 0)
+
+    def one_slice(index: Index) -> np.ndarray:
+        return scan.kspace(*position(index)).reshape(stack.shape[len(index) :])
+
+    stack = Stack((*sizes.values(), *(scan.grid[a] for a in scan.plane)), axes, True, one_slice)
+    rows, cols = (centred_slice(scan.grid[axis], scan.kept[axis]) for axis in scan.plane)
+    raw = Raw((rows, cols), scan.noise(), lambda index: scan.calibration(*position(index)))
+    return Scan(stack, axes, scan.geometry(), warnings=scan.warnings, raw=raw)
+
+
+class RawFile:
+    """A file's headers, and its k-space on demand. Sizes are (x, y, z), with x the readout."""
+
+    def __init__(self, path: Path, group: str) -> None:
+        self.library = require("ismrmrd", "scanner", "reading ISMRMRD")
+        self.path, self.group = path, group
+        self.warnings: list[str] = []
+        with open_file(path) as file, warnings.catch_warnings(action="ignore"):
+            self.header = self.library.xsd.CreateFromDocument(file[group]["xml"][0])
+            data = file[group]["data"]
+            blocks = [data[at : at + BLOCK]["head"].copy() for at in range(0, len(data), BLOCK)]
+        self.heads = np.concatenate(blocks) if blocks else np.zeros(0, data.dtype["head"])
+        self._select_lines()
+        self._lay_out_grid()
+        self._number_slices()
+        self._volume = lru_cache(maxsize=1)(self._assemble)
+
+    def kspace(self, frame: int, place: int) -> np.ndarray:
+        """(coil, row, col)."""
+        return self._slice_of(self.imaging & (self.frames == frame), place)
+
+    def calibration(self, frame: int, place: int) -> np.ndarray | None:
+        """A separate reference scan, or all frames' mean where one's own centre has gaps."""
+        if self.separate:
+            return self._slice_of(self.reference, place)
+        near = abs(self.offsets[0]) <= SMALLEST_REGION // 2
+        own = self.imaging & (self.frames == frame) & (self.places == (0 if self.is_3d else place))
+        if self.frames.max() == 0 or len(set(self.offsets[0][own & near])) >= SMALLEST_REGION:
+            return None
+        return self._slice_of(self.imaging & (abs(self.offsets[0]) <= LARGEST_REGION // 2), place)
+
+    def noise(self) -> np.ndarray | None:
+        """The noise scan, brought to the bandwidth and the averaging of the imaging lines."""
+        rows = np.flatnonzero(
+            self._flag("NOISE_MEASUREMENT") & (self.heads["active_channels"] == self.coils)
+        )
+        if not rows.size:
+            return None
+        noise = np.concatenate([values for _, values in self._lines(rows)], axis=1)
+        if noise.shape[1] < 4 * self.coils or not noise.any():
+            self.warnings.append("its noise scan is too short or empty, and was ignored")
+            return None
+        own, lines = (self.heads["sample_time_us"][at][0] for at in (rows, self.imaging))
+        system = self.header.acquisitionSystemInformation
+        bandwidth = (system and system.relativeReceiverNoiseBandwidth) or 1
+        averages = len(set(self.heads["idx"]["average"][self.imaging]))
+        return noise * float(np.sqrt((own / lines if own and lines else 1) / bandwidth / averages))
+
+    def geometry(self) -> Geometry:
+        heads, order = self.heads[self.imaging], (*self.plane, 0 if self.is_3d else 2)
+        directions = np.array(
+            [heads[f"{name}_dir"][0] for name in ("read", "phase", "slice")], float
+        )
+        if abs(np.linalg.det(directions)) < 0.9:
+            return Geometry.of_voxel(self.voxel[list(order)])
+        steps, centres = directions * self.voxel[:, None], heads["position"].astype(float)
+        first, last = (centres[pick(self.places[self.imaging])] for pick in (np.argmin, np.argmax))
+        if not self.is_3d and (first != last).any():
+            steps[2] = (last - first) / (self.slice_count - 1)
+        affine = np.eye(4)
+        affine[:3] = np.column_stack([*steps[list(order)], first - (self.kept // 2) @ steps])
+        return Geometry((LPS @ affine).tolist())
+
+    def _flag(self, *names: str) -> np.ndarray:
+        bits = sum(1 << (getattr(self.library, f"ACQ_IS_{name}") - 1) for name in names)
+        return self.heads["flags"] & np.uint64(bits) != 0
+
+    def _select_lines(self) -> None:
+        """Tell imaging lines from the rest, and refuse what this reader would get wrong."""
+        usable = ~self._flag(*NOT_IMAGING)
+        only_calibration = self._flag("PARALLEL_CALIBRATION") & ~self._flag(
+            "PARALLEL_CALIBRATION_AND_IMAGING"
+        )
+        spaces = self.heads["encoding_space_ref"]
+        used = set(spaces[usable & ~only_calibration].tolist())
+        if len(used) != 1:
+            raise DataError(
+                "several encoding spaces are not supported" if used else "it holds no imaging data"
+            )
+        space = used.pop()
+        self.encoding = self.header.encoding[space]
+        parallel, kind = self.encoding.parallelImaging, self.encoding.trajectory.value
+        if kind == "epi" or (usable & self._flag("REVERSE")).any():
+            raise DataError("EPI and other scans with reversed readouts are not supported")
+        if kind != "cartesian":
+            hint = "save its samples and trajectory as arrays, and pass --trajectory"
+            raise DataError(f"its trajectory is {kind}, and only Cartesian ISMRMRD is read; {hint}")
+        if parallel and getattr(parallel, "multiband", None):
+            raise DataError("multiband (simultaneous multi-slice) scans are not supported")
+        mode = parallel and parallel.calibrationMode and parallel.calibrationMode.value
+        self.reference = usable & only_calibration
+        # A separate reference scan may have another contrast, so it serves the maps alone.
+        apart = mode in ("separate", "external") or (spaces[self.reference] != space).any()
+        self.separate = bool(apart and self.reference.any())
+        self.imaging = usable & ~self.reference if self.separate else usable
+        counts = set(self.heads["active_channels"][usable].tolist())
+        if len(counts) > 1:
+            raise DataError("the number of coils changes within the scan")
+        self.coils = counts.pop()
+
+    def _lay_out_grid(self) -> None:
+        """A grid with the encoded field of view and the result's voxels."""
+        encoded, wanted = self.encoding.encodedSpace, self.encoding.reconSpace
+        matrix, view = _xyz(encoded.matrixSize), _xyz(encoded.fieldOfView_mm)
+        self.kept, wanted_view = _xyz(wanted.matrixSize).clip(1), _xyz(wanted.fieldOfView_mm)
+        known = (view > 0) & (wanted_view > 0)
+        self.voxel = np.where(known, wanted_view / self.kept, 1)
+        self.grid = np.where(known, np.rint(view / self.voxel), matrix).astype(int).clip(1)
+        self.is_3d = len(set(self.heads["idx"]["kspace_encode_step_2"][self.imaging])) > 1
+        self.plane = (1, 2) if self.is_3d else (1, 0)
+        if not self.is_3d:
+            self.grid[2] = 1
+        self.kept = np.minimum(self.kept, self.grid)
+        if self.grid.max() > 2 * LARGEST_SIDE:
+            raise DataError(f"its header claims a matrix of {' x '.join(map(str, self.grid))}")
+        self.samples, self.grid[0] = int(self.grid[0]), self.kept[0]
+        self.grid = self.grid.tolist()
+
+        def centre(space: Any, step: int) -> int:
+            limit = getattr(space.encodingLimits, f"kspace_encoding_step_{step}", None)
+            return int(limit.center if limit else _xyz(space.encodedSpace.matrixSize)[step] // 2)
+
+        spaces = self.heads["encoding_space_ref"].clip(max=len(self.header.encoding) - 1)
+        self.offsets = [
+            self.heads["idx"][f"kspace_encode_step_{step}"].astype(int)
+            - np.array([centre(space, step) for space in self.header.encoding])[spaces]
+            for step in (1, 2)
+        ]
+        self.offsets[1] *= self.is_3d
+        for offset, side in zip(self.offsets, matrix[1:], strict=True):
+            if abs(offset[self.imaging]).max() > side // 2 + 1:
+                raise DataError("its lines fall outside the matrix that its header states")
+
+    def _number_slices(self) -> None:
+        """Number the frames, and the slices in their order in space."""
+        counters, heads = self.heads["idx"], self.heads[self.imaging]
+        keys = np.column_stack([counters[name] for name in FRAME_COUNTERS])
+        self.frames = np.zeros(len(keys), int)
+        self.frames[self.imaging] = np.unique(keys[self.imaging], axis=0, return_inverse=True)[
+            1
+        ].ravel()
+        numbers, first = np.unique(heads["idx"]["slice"], return_index=True)
+        if self.is_3d and len(numbers) > 1:
+            raise DataError("3-D scans of several slabs are not supported")
+        depths = heads["position"][first] @ heads["slice_dir"][0]
+        order = {
+            int(n): place for place, n in enumerate(numbers[np.argsort(depths, kind="stable")])
+        }
+        self.places = np.array([order.get(n, -1) for n in counters["slice"].tolist()])
+        self.slice_count = int(self.kept[0]) if self.is_3d else len(numbers)
+        gaps = np.diff(np.sort(depths))
+        if np.ptp(heads["slice_dir"], axis=0).max() > 0.02 or (
+            gaps.size and np.ptp(gaps) > 0.05 * gaps.mean()
+        ):
+            self.warnings.append(
+                "its slices are not evenly stacked, so the geometry is approximate"
+            )
+
+    def _slice_of(self, lines: np.ndarray, place: int) -> np.ndarray:
+        if self.is_3d:
+            return self._volume(np.flatnonzero(lines).tobytes())[..., place].copy()
+        return self._assemble(np.flatnonzero(lines & (self.places == place)).tobytes())[:, :, 0]
+
+    def _assemble(self, rows: bytes) -> np.ndarray:
+        """The mean of the given lines, (coil, y, z, x). A 3-D scan's x is in image space."""
+        kspace = np.zeros((self.coils, self.grid[1], self.grid[2], self.grid[0]), np.complex64)
+        counts = np.zeros(kspace.shape[1:], np.float32)
+        for row, values in self._lines(np.frombuffer(rows, np.intp)):
+            y, z = (
+                offset[row] + side // 2
+                for offset, side in zip(self.offsets, self.grid[1:], strict=True)
+            )
+            if 0 <= y < self.grid[1] and 0 <= z < self.grid[2]:
+                line, measured = self._readout(self.heads[row], values)
+                kspace[:, y, z] += line * measured
+                counts[y, z] += measured
+        kspace /= counts.clip(1)
+        return along_axis_to_image(kspace, -1) if self.is_3d else kspace
+
+    def _readout(self, head: Any, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A line on the result's field of view, without oversampling, and where it was measured."""
+        count = values.shape[1]
+        places = np.arange(count) - (int(head["center_sample"]) or count // 2) + self.samples // 2
+        used = (places >= 0) & (places < self.samples)
+        used[: head["discard_pre"]] = used[count - int(head["discard_post"]) :] = False
+        line = np.zeros((self.coils, self.samples), np.complex64)
+        line[:, places[used]] = values[:, used]
+        width = self.grid[0]
+        if width < self.samples:
+            image = along_axis_to_image(line, -1)[:, centred_slice(self.samples, width)]
+            line = along_axis_to_kspace(image, -1)
+        at = (np.arange(width) - width // 2) * self.samples / width + self.samples // 2
+        return line, (at >= places[used].min() - 0.5) & (at <= places[used].max() + 0.5)
+
+    def _lines(self, rows: np.ndarray) -> Any:
+        """Each row's number and its samples (coil, sample)."""
+        with reading(self.path), open_file(self.path) as file:
+            for start in range(0, len(rows), BLOCK):
+                block = rows[start : start + BLOCK]
+                for row, floats in zip(block, file[self.group]["data"][block]["data"], strict=True):
+                    yield row, floats.view(np.complex64).reshape(self.coils, -1)
+
+
+def _xyz(size: Any) -> np.ndarray:
+    return np.array([size.x, size.y, size.z])
