@@ -81,7 +81,8 @@ def resize_centred(array: np.ndarray, shape: Shape) -> np.ndarray:
     kept = min(shape[0], array.shape[-2]), min(shape[1], array.shape[-1])
 
     def middle(of: np.ndarray) -> np.ndarray:
-        return of[..., *map(centred_slice, plane(of), kept)]
+        rows, cols = map(centred_slice, plane(of), kept)
+        return of[..., rows, cols]
 
     middle(result)[...] = middle(array)
     return result

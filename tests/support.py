@@ -1,6 +1,7 @@
 """Helpers that are written independently of the package."""
 
 import shutil
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -79,3 +80,27 @@ def save_denoiser(path, size=(1, 1, "rows", "cols"), pad=1, gain=1.0):
     )
     opsets = [helper.make_opsetid("", 17)]
     onnx.save(helper.make_model(graph, opset_imports=opsets, ir_version=8), path)
+
+
+def radial_spokes(spokes, samples):
+    angles, along = np.arange(spokes) * np.pi / spokes, np.arange(samples) / samples - 0.5
+    return np.stack([np.outer(f(angles), along) for f in (np.cos, np.sin)], -1)
+
+
+def exact_dft(points, shape):
+    """The matrix of the unitary non-uniform DFT, for points (sample, 2)."""
+    places = np.indices(shape).reshape(2, -1) - np.array(shape)[:, None] // 2
+    return np.exp(-2j * np.pi * points @ places) / np.sqrt(np.prod(shape))
+
+
+def rss(images):
+    return np.linalg.norm(images, axis=-3)
+
+
+def bart(line):
+    subprocess.run(["bart", *line.split()], check=True, capture_output=True)
+
+
+def read_cfl(stem):
+    sizes = [int(n) for n in Path(f"{stem}.hdr").read_text().splitlines()[1].split()]
+    return np.fromfile(f"{stem}.cfl", np.complex64).reshape(sizes, order="F").squeeze()

@@ -12,7 +12,7 @@ from hcorosa_cli.fourier import Shape, plane, resize_centred, to_kspace
 SMALLEST_REGION, LARGEST_REGION = 10, 24
 KERNEL = 6
 THRESHOLD = 0.02  # of the calibration matrix's largest singular value
-SECOND_SET = 0.9
+SECOND_SET = 0.95
 GRIDDING_STEPS = 30
 GRID = 48  # the maps are smooth, so they are found on a coarse grid
 
@@ -34,7 +34,7 @@ def calibration_region(mask: np.ndarray) -> Shape:
                 size[axis] -= 1
     if min(size) < SMALLEST_REGION:
         raise DataError(
-            f"its calibration region, the fully sampled centre of k-space, is {size[0]} x {size[1]}; "
+            f"its calibration region, the fully sampled centre, is {size[0]} x {size[1]}; "
             f"coil maps need {SMALLEST_REGION} x {SMALLEST_REGION}, or pass --maps"
         )
     return size[0], size[1]
@@ -63,7 +63,9 @@ def calibrate(encoding: Encoding, samples: np.ndarray, given: np.ndarray | None)
 
 def folded_share(eigenvalues: np.ndarray, magnitude: np.ndarray) -> float:
     """The share of the image's energy that lies where a second set of maps is needed."""
-    return float(np.average(eigenvalues[1] > SECOND_SET, weights=magnitude**2))
+    # ESPIRiT is periodic, so an object that only touches the border needs two sets there.
+    inner = tuple(slice(side // 32, side - side // 32) for side in magnitude.shape)
+    return float((magnitude**2 * (eigenvalues[1] > SECOND_SET))[inner].sum() / (magnitude**2).sum())
 
 
 def espirit(calibration: np.ndarray, shape: Shape, noise: float = 0) -> Sensitivities:

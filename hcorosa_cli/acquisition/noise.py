@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.acquisition.encoding import Grid
 from hcorosa_cli.fourier import Shape, mirror, radius
 
 Verdict = Literal["real", "phase", "unknown"]
@@ -18,10 +19,7 @@ class Evidence(NamedTuple):
 
 
 def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
-    """An upper bound on σ: the level of the outermost samples, where the signal is weakest.
-
-    |n|² of complex noise is exponential, with a median of σ² ln 2.
-    """
+    """An upper bound on σ: the level of the outermost samples, where the signal is weakest."""
     outer = _outermost(samples, distance)
     # Exact zeros are padding, not measurements.
     return _level(outer[outer != 0])
@@ -36,6 +34,19 @@ def coil_noise(samples: np.ndarray, distance: np.ndarray) -> float:
     variances = np.linalg.eigvalsh(outer @ outer.conj().T / outer.shape[1])
     live = variances[variances > 1e-9 * variances[-1]]
     return min(float(np.sqrt(live[: max(len(live) // 4, 1)].mean())), bound) if live.size else 0.0
+
+
+def background_noise(grid: Grid, samples: np.ndarray) -> float:
+    """Another bound on σ, tight if sampling is dense: the quietest quarter of the high-pass image.
+
+    Fine detail stays at the edges there, whereas noise is everywhere.
+    """
+    distance = np.hypot(*grid.points)
+    taper = (2 * distance / (distance.max() or 1) - 0.5).clip(0, 1).astype(np.float32)
+    if not taper.any():
+        return np.inf
+    image = grid.adjoint(taper * samples)
+    return _level(image, 0.25) / float(np.sqrt(np.sum(taper**2) / image[0].size))
 
 
 def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
@@ -76,9 +87,11 @@ def _rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))
 
 
-def _level(values: np.ndarray) -> float:
+def _level(values: np.ndarray, quantile: float = 0.5) -> float:
+    """σ from a quantile of the moduli: |n|² of complex noise is exponential, with a mean of σ²."""
     if not values.size:
         return 0.0
     sizes = np.abs(values).ravel()
     # np.median would import numpy.ma, which takes as long as several iterations.
-    return float(np.partition(sizes, sizes.size // 2)[sizes.size // 2] / np.log(2) ** 0.5)
+    rank = int(quantile * sizes.size)
+    return float(np.partition(sizes, rank)[rank] / np.sqrt(-np.log(1 - quantile)))

@@ -9,7 +9,7 @@ from hcorosa_cli.acquisition.base import Acquisition, DataStep
 from hcorosa_cli.acquisition.encoding import Encoding, coarsen
 from hcorosa_cli.fourier import Shape, resample
 
-STIFFNESS = 1.3
+STIFFNESS, GROWTH = 0.65, 1.35
 
 
 class Sense(Acquisition):
@@ -49,11 +49,16 @@ class Sense(Acquisition):
     def data_step(
         self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None
     ) -> DataStep:
-        # More coils leave fewer gaps for the regulariser to fill, so they bear a stiffer split.
-        stiffness = STIFFNESS * min(len(self.maps), 8) ** 0.5
-        step = SampleSplit(self, image, stiffness * rho, relaxation)
+        # A stiff split fits the samples quickly, and a loose one fills the gaps quickly. So
+        # it is stiffer with more coils and denser sampling, and grows so from stage to stage.
+        density = min(float(self.encoding.density_weights.sum()) / image.size, 1)
+        stiffness = STIFFNESS * min(len(self.maps), 8) ** 0.5 / (1.1 - density) ** 3
         if isinstance(last, SampleSplit):
-            step.average, step.multiplier = last.average, last.multiplier
+            stiffness = GROWTH * last.stiffness
+        # Beyond the data term's own curvature of 2, stiffness would only slow the image down.
+        step = SampleSplit(self, image, rho, min(stiffness, max(2 / rho, 1)), relaxation)
+        if isinstance(last, SampleSplit):
+            step.average, step.multiplier = last.average, last.multiplier * (last.rho / step.rho)
         return step
 
 
@@ -65,11 +70,14 @@ class SampleSplit(DataStep):
     by Aᴴ an iteration, a running average of the image, and a multiplier for each sample.
     """
 
-    def __init__(self, data: Sense, image: np.ndarray, rho: float, relaxation: float) -> None:
-        super().__init__(rho, 0)
-        self.data, self.rho, self.relaxation = data, rho, relaxation
+    def __init__(
+        self, data: Sense, image: np.ndarray, rho: float, stiffness: float, relaxation: float
+    ) -> None:
+        self.data, self.stiffness, self.relaxation = data, stiffness, relaxation
+        self.rho = stiffness * rho
+        super().__init__(self.rho, 0)
         self.average, self.multiplier = image.copy(), np.zeros_like(data.samples)
-        self.share = 2 / (2 + rho * data.encoding.weights)
+        self.share = 2 / (2 + self.rho * data.encoding.weights)
 
     def pull(self, image: np.ndarray, right: np.ndarray) -> None:
         data = self.data

@@ -111,7 +111,7 @@ def visible_files(root: Path, skip: Path | None = None) -> Iterator[Path]:
 
 
 def load(source: Source, role: str = "image") -> Scan:
-    """Read a scan. `role` picks among a file's contents: image, mask, kspace, maps or trajectory."""
+    """Read a scan. `role` says what is wanted: image, mask, kspace, maps or trajectory."""
     with reading(source):
         scan = _read(source, role)
     scan.warnings = [f"{source}: {message}" for message in scan.warnings]

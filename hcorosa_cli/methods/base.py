@@ -51,9 +51,6 @@ class Method:
     constant_lambda: float | None = None
     """λ whatever the noise, for a method whose authors fixed it."""
 
-    def automatic_lambda(self, noise: float, real: bool = True) -> float:
+    def automatic_lambda(self, noise: float) -> float:
         """λ for complex noise of standard deviation `noise`, relative to the peak."""
-        if not real:
-            # Without the pairs k and -k the estimate includes fine detail, most of all when low.
-            noise *= 1.35 * noise / (noise + 0.03)
         return self.constant_lambda or self.strength * (0.85 * noise + 0.001)

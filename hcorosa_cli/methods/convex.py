@@ -13,7 +13,7 @@ from hcorosa_cli.solver.stencil import Stencil, outer
 from hcorosa_cli.solver.term import Pace, Solver, Term
 
 COMBINED_RATIO = 0.4
-TGV_RATIO = 2.0
+TGV_RATIO = 1.0
 
 # TGV's unknowns are three fields: s, px and py.
 SLOPE_ERROR = Stencil(
@@ -71,7 +71,7 @@ COMBINED = _convex(
 TGV2 = _convex(
     "tgv2",
     "TGV2",
-    0.48,
+    0.55,
     Term(SLOPE_ERROR, shrink_pair, (1,)),
-    Term(SYMMETRIC_GRADIENT, shrink_triple, (TGV_RATIO,), stiffness=4),
+    Term(SYMMETRIC_GRADIENT, shrink_triple, (TGV_RATIO,), stiffness=2),
 )

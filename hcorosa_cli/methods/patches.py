@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hcorosa_cli.fourier import blur
 from hcorosa_cli.methods.base import Method, Result, Settings
 from hcorosa_cli.methods.corosa import RELAXATION
-from hcorosa_cli.methods.oriented import ORIENTED, RHO, solve_oriented
+from hcorosa_cli.methods.oriented import ORIENTED, solve_oriented
 from hcorosa_cli.solver.derivatives import IDENTITY, power
 from hcorosa_cli.solver.term import Pace, Solver, Term
 
@@ -24,6 +24,8 @@ THRESHOLDS = np.geomspace(0.045, 0.01, 6).tolist()
 ITERATIONS = 5
 REMOVED = 0.75  # the share of the filter's residual that a step takes away
 STRENGTH = 0.3
+STIFFNESS = 2
+LEAST = 60  # times λ: below that, coils amplify more noise than the filter removes
 REMATCH = 3  # stages
 CHUNK = 128  # groups at a time, so that they stay in the cache
 
@@ -82,19 +84,18 @@ def smooth_groups(v: np.ndarray, p: tuple[Groups]) -> tuple[np.ndarray]:
 
 def solve_nonlocal(solver: Solver, settings: Settings) -> Result:
     result = solve_oriented(solver, settings)
-    # The data's weight against the filter's follows λ, so that one λ serves both parts.
-    variance = (settings.lam / ORIENTED.automatic_lambda(settings.noise)) * (
-        settings.noise**2 + 1e-5
-    )
+    # About σ² at the automatic λ. It follows λ, so that one λ serves both parts of the method.
+    variance = settings.lam * (settings.noise + 0.01)
     for stage, floor in enumerate(THRESHOLDS):
         guide, threshold = solver.restrict(0), float(np.hypot(floor, settings.noise / 4))
         if stage % REMATCH == 0:
             # Patches that differ only in brightness are alike.
             groups = Groups(guide - 0.7 * blur(guide, 3), stage)
         groups.learn(guide, threshold)
-        penalty = 2 * STRENGTH * variance / threshold**2
-        term = Term(IDENTITY, smooth_groups, (), (groups,), penalty / (settings.lam * RHO))
-        image = solver.minimise([term], settings.lam, Pace(ITERATIONS, RHO, RELAXATION))
+        penalty = max(2 * STRENGTH * variance / threshold**2, LEAST * settings.lam)
+        term = Term(IDENTITY, smooth_groups, (), (groups,), STIFFNESS)
+        pace = Pace(ITERATIONS, penalty / (settings.lam * STIFFNESS), RELAXATION)
+        image = solver.minimise([term], settings.lam, pace)
     return result._replace(image=image)
 
 

@@ -9,7 +9,7 @@ from hcorosa_cli.acquisition.base import Acquisition
 from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.acquisition.encoding import Encoding, Grid, Trajectory
 from hcorosa_cli.acquisition.espirit import calibrate, espirit, folded_share
-from hcorosa_cli.acquisition.noise import coil_noise, examine
+from hcorosa_cli.acquisition.noise import background_noise, coil_noise, examine, outer_noise
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import blur, to_image
@@ -28,6 +28,8 @@ FOLDED = 0.01
 class Model:
     acquisition: Acquisition
     noise: float
+    error: float
+    """The noise level that λ follows."""
     peak: float
     """In the samples' units."""
     shading: np.ndarray | float = 1.0
@@ -55,9 +57,8 @@ def build_model(samples: Samples, options: Options) -> Model:
         if real:
             filled = to_image(samples.values[0])
             peak, mask = float(abs(filled).max()), np.fft.ifftshift(samples.mask).astype(np.float32)
-            return Model(
-                Cartesian(filled.real / peak, mask), evidence.noise / peak, peak, 1.0, warnings
-            )
+            noise = evidence.noise / peak
+            return Model(Cartesian(filled.real / peak, mask), noise, noise, peak, 1.0, warnings)
     if needs_real and not real:
         raise DataError(f"{needs_real} is for real images, and this one is complex; see --model")
     return _sense_model(samples, real)
@@ -75,6 +76,8 @@ def _sense_model(samples: Samples, real: bool) -> Model:
         white, scanned = coils.whitener(samples.noise)
     values = coils.mix(white, values)
     noise = min(coil_noise(values, np.hypot(*encoding.points)), scanned)
+    if isinstance(encoding, Grid) and len(values) == 1:
+        noise = min(noise, background_noise(encoding, values))
     compress = coils.compressor(values)
     values, mixing = coils.mix(compress, values), compress @ white
     filled = norm(encoding.adjoint(encoding.density_weights * values))
@@ -103,12 +106,18 @@ def _sense_model(samples: Samples, real: bool) -> Model:
     else:
         maps = np.ones((1, *samples.shape), np.complex64)
 
-    values /= peak
+    values, noise = values / peak, noise / peak
+    if samples.mask is None:
+        # A real trajectory is never quite the nominal one, which adds to the noise.
+        error = outer_noise(values, np.hypot(*encoding.points))
+    else:
+        # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
+        error = 1.25 * noise**2 / (noise + 0.03)
     # A real image has no phase to take out, but the phase of estimated maps is arbitrary.
     if not real or (samples.maps is None and len(values) > 1):
-        phase = _smooth_phase(Sense(encoding, values, maps), noise / peak)
+        phase = _smooth_phase(Sense(encoding, values, maps), noise)
         maps, shading = maps * phase, shading if real else shading * phase
-    return Model(Sense(encoding, values, maps, real), noise / peak, peak, shading, warnings)
+    return Model(Sense(encoding, values, maps, real), noise, error, peak, shading, warnings)
 
 
 def _smooth_phase(acquisition: Sense, noise: float) -> np.ndarray:

@@ -139,7 +139,7 @@ class Plan:
             batch = kspace.batch[len(kspace.batch) - len(maps.batch) :]
             if (maps.batch, maps.coils, maps.plane) != (batch, kspace.coils, self.grid):
                 raise DataError(
-                    f"its shape is {maps.shape}, and the k-space needs {(kspace.coils, *self.grid)} "
+                    f"its shape is {maps.shape}; the k-space needs {(kspace.coils, *self.grid)} "
                     "as coil, row, col, for all slices or for each; does it need --axes?",
                     "maps",
                 )

@@ -86,15 +86,11 @@ def _regularised(
         image = finished(result)
         # Against a reference in other units, the best λ would be the one that dims most.
         other_units = (
-            not 0.5 < abs(samples.reference).max() / (scale * np.max(abs(model.shading))) < 5
+            not 0.5 < abs(samples.reference).max() / (scale * np.abs(model.shading).max()) < 5
         )
         return snr(samples.reference, image, other_units), result
 
-    lam = (
-        options.lam
-        if isinstance(options.lam, float)
-        else method.automatic_lambda(model.noise, real)
-    )
+    lam = options.lam if isinstance(options.lam, float) else method.automatic_lambda(model.error)
     lam, result = best_lambda(trial, lam) if options.lam == "best" else (lam, run(lam))
     outcome = Outcome(finished(result), "real" if real else "complex", lam, model.noise)
     outcome.warnings = model.warnings

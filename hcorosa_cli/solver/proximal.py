@@ -97,7 +97,7 @@ def shrink_eigenvalues(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
 
 @pointwise
 def shrink_eigenvalue_parts(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
-    """`shrink_eigenvalues` on a complex Hessian's parts: the real by p0, p1, the other by p2, p3."""
+    """`shrink_eigenvalues` on a Hessian's real part by p0, p1, and its imaginary by p2, p3."""
     a = shrink_eigenvalues((v[0].real, v[1].real, v[2].real), (p[0], p[1]))
     b = shrink_eigenvalues((v[0].imag, v[1].imag, v[2].imag), (p[2], p[3]))
     return a[0] + J * b[0], a[1] + J * b[1], a[2] + J * b[2]

@@ -61,6 +61,18 @@ CASES = {
     "shrink_pair": (GRADIENT, length, weights(1), BOTH),
     "shrink_triple": (HESSIAN, length, weights(1), BOTH),
     "shrink_eigenvalues": (HESSIAN, eigen_cost, weights(2), REAL),
+    "shrink_pair_parts": (
+        GRADIENT,
+        lambda z, p: length(z.real, p) + length(z.imag, p[1:]),
+        weights(2),
+        [np.complex64],
+    ),
+    "shrink_eigenvalue_parts": (
+        HESSIAN,
+        lambda z, p: eigen_cost(z.real, p) + eigen_cost(z.imag, p[2:]),
+        weights(4),
+        [np.complex64],
+    ),
     "shrink_oriented_gradient": (CELL_GRADIENT, turned_gradient, weights_and_direction(2), BOTH),
     "shrink_oriented_hessian": (CENTRED_HESSIAN, turned_hessian, weights_and_direction(3), BOTH),
 }

@@ -15,7 +15,7 @@ from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.stack import name_axes
 
 MAKER = "hcorosa"
-SAME_PLACE = 0.01  # mm
+SAME_PLACE = 0.01  # of a pixel
 PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 COMPONENTS = {"R": "REAL", "I": "IMAGINARY", "P": "PHASE"}
 
@@ -168,8 +168,10 @@ def _sort(frames: list[Frame], notes: list[str]) -> tuple[list[list[Frame]], Geo
     if first.header.get("Manufacturer") == MAKER and depths[0] > depths.min():
         # Our own files keep the order of the array that they were written from.
         normal, depths = -normal, -depths
+    spacing = first.vector("PixelMeasuresSequence", "PixelSpacing", 2)
+    row_step, col_step = (1, 1) if spacing is None else spacing
     order = np.argsort(depths, kind="stable")
-    groups = np.split(order, 1 + np.flatnonzero(np.diff(depths[order]) > SAME_PLACE))
+    groups = np.split(order, 1 + np.flatnonzero(np.diff(depths[order]) > SAME_PLACE * row_step))
     corners = positions[[group[0] for group in groups]]
 
     if len(groups) == 1:
@@ -179,8 +181,6 @@ def _sort(frames: list[Frame], notes: list[str]) -> tuple[list[list[Frame]], Geo
         step = (corners[-1] - corners[0]) / (len(groups) - 1)
         if abs(np.diff(corners, axis=0) - step).max() > 0.05 * np.linalg.norm(step):
             notes.append("its slices are unevenly spaced (is one missing?); the mean is used")
-    spacing = first.vector("PixelMeasuresSequence", "PixelSpacing", 2)
-    row_step, col_step = (1, 1) if spacing is None else spacing
     affine = np.eye(4)
     affine[:3] = np.column_stack([down * row_step, across * col_step, step, corners[0]])
     return [[frames[i] for i in sorted(group)] for group in groups], Geometry(

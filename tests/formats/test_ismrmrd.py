@@ -1,0 +1,143 @@
+import subprocess
+
+import h5py
+import ismrmrd
+import nibabel
+import numpy as np
+import pytest
+from support import fft, gaussian, needs, rss, snr
+
+from hcorosa_cli.formats import load, locate
+from hcorosa_cli.simulation.coils import coil_maps
+
+GENERATOR = "ismrmrd_generate_cartesian_shepp_logan"
+SPACE = """<{0}><matrixSize><x>{1}</x><y>{2}</y><z>{3}</z></matrixSize>
+<fieldOfView_mm><x>{4}</x><y>{5}</y><z>{6}</z></fieldOfView_mm></{0}>"""
+HEADER = """<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
+<experimentalConditions><H1resonanceFrequency_Hz>63500000</H1resonanceFrequency_Hz>
+</experimentalConditions><encoding>{}{}<encodingLimits/><trajectory>{}</trajectory>{}</encoding>
+</ismrmrdHeader>"""
+SEPARATE = """<parallelImaging><accelerationFactor><kspace_encoding_step_1>2
+</kspace_encoding_step_1><kspace_encoding_step_2>1</kspace_encoding_step_2></accelerationFactor>
+<calibrationMode>separate</calibrationMode></parallelImaging>"""
+
+
+def write(lines, encoded, wanted, trajectory="cartesian", parallel=""):
+    """Sizes are (x, y, z), of voxels of 1 x 2 x 3 mm. A line is its samples and its header."""
+    spaces = (
+        SPACE.format(name, *size, *np.multiply(size, [1, 2, 3]))
+        for name, size in [("encodedSpace", encoded), ("reconSpace", wanted)]
+    )
+    records = np.zeros(len(lines), ismrmrd.hdf5.acquisition_dtype)
+    for record, (samples, fields) in zip(records, lines, strict=True):
+        line = ismrmrd.Acquisition.from_array(samples.astype("F"))
+        line.read_dir[:], line.phase_dir[:], line.slice_dir[:] = (0, 1, 0), (1, 0, 0), (0, 0, 1)
+        line.center_sample = fields.pop("centre", samples.shape[1] // 2)
+        line.position[:] = (5, 6, fields.pop("z", 0))
+        if flag := fields.pop("flag", None):
+            line.set_flag(getattr(ismrmrd, f"ACQ_IS_{flag}"))
+        for name, value in fields.items():
+            setattr(
+                line.idx,
+                {"y": "kspace_encode_step_1", "kz": "kspace_encode_step_2"}.get(name, name),
+                value,
+            )
+        record["head"] = np.frombuffer(line.getHead(), ismrmrd.hdf5.acquisition_header_dtype)[0]
+        record["data"], record["traj"] = line.data.view("f").ravel(), np.zeros(0, "f")
+    with ismrmrd.Dataset("scan.h5", mode="w") as file:
+        file.write_xml_header(HEADER.format(*spaces, trajectory, parallel))
+    with h5py.File("scan.h5", "r+") as file:
+        file["dataset/data"] = records
+
+
+@pytest.fixture
+def coil_images(brain):
+    image = np.pad(brain[::2, ::2], ((2, 1), (0, 1)))
+    return coil_maps(4, image.shape) * image
+
+
+@needs(GENERATOR)
+@pytest.mark.parametrize("options", ["-a 1 -C", "-a 2 -w 16 -C", "-a 2"])
+def test_the_reference_generators_phantom(options, run):
+    line = f"{GENERATOR} -m 64 -c 4 -n 0.005 -o scan.h5 {options}"
+    subprocess.run(line.split(), check=True, capture_output=True)
+    done = run("recon --kspace scan.h5")
+    with h5py.File("scan.h5") as file:
+        truth = rss(file["dataset/coil_images"][0].view("F"))[:, 32:96]
+    assert "Warning" not in done.stderr
+    for frame in np.load("scan_hcorosa.npy").reshape(-1, 64, 64):
+        assert snr(truth, frame) > 24
+
+
+def test_slices_repetitions_averages_oversampling_and_geometry(run, coil_images, rng):
+    kspace = fft(np.pad(coil_images, ((0, 0), (4, 4), (16, 16))))
+    junk = gaussian(rng, kspace.shape, "F")
+    lines = [(junk[:, 0], {"flag": "NAVIGATION_DATA", "y": 24})]
+    for repetition, number, average, y in np.ndindex(2, 3, 2, 48):
+        place = [0, 2, 1][number]  # interleaved
+        samples = kspace[:, y] * (1 + place + 3 * repetition) + (-1) ** average * junk[:, y]
+        counters = {"repetition": repetition, "slice": number, "average": average, "y": y}
+        lines.append((samples, counters | {"z": 10 + 4 * place}))
+    write(lines, (64, 48, 1), (32, 40, 1))
+    run("recon --kspace scan.h5 --method zero-filled -o out.nii")
+    result = nibabel.load("out.nii")
+    gains = np.array([[1, 4], [2, 5], [3, 6]])
+    assert snr(rss(coil_images)[..., None, None] * gains, result.get_fdata()) > 100
+    np.testing.assert_allclose(result.affine @ [20, 16, 1, 1], [-5, -6, 14, 1])
+    np.testing.assert_allclose(result.affine[:3, :3], np.diag([-2, -1, 4]))
+
+
+def test_a_3d_scan_becomes_slices_along_its_readout(run, rng):
+    volume = rng.random((6, 8, 10))
+    padded = np.fft.ifftshift(np.pad(volume, ((0, 0), (0, 0), (5, 5))))
+    kspace = np.fft.fftshift(np.fft.fftn(padded, norm="ortho"))
+    write(
+        [(kspace[None, z, y], {"y": y, "kz": z}) for z, y in np.ndindex(6, 8)],
+        (20, 8, 6),
+        (10, 8, 6),
+    )
+    run("recon --kspace scan.h5 --method zero-filled -o out.nii")
+    result = nibabel.load("out.nii")
+    assert snr(volume.transpose(1, 0, 2), result.get_fdata()) > 100
+    np.testing.assert_allclose(result.affine @ [4, 3, 5, 1], [-5, -6, 0, 1])
+    assert result.header.get_zooms() == (2, 3, 1)
+
+
+def test_a_partial_echo_stays_unmeasured(coil_images):
+    kspace = fft(np.pad(coil_images, ((0, 0), (0, 0), (16, 16))))
+    write(
+        [(kspace[:, y, 16:], {"y": y, "centre": 16}) for y in range(40)], (64, 40, 1), (32, 40, 1)
+    )
+    measured = load(locate("scan.h5"), "kspace").array.any((0, 1))
+    assert np.array_equal(measured, np.arange(32) >= 8)
+
+
+def test_a_separate_reference_serves_only_the_maps_and_noise_whitens(run, coil_images, rng):
+    levels = np.array([0.002, 0.002, 0.004, 0.1])[:, None]
+    kspace = fft(coil_images) + levels[..., None] * gaussian(rng, coil_images.shape, "F")
+    lines = [(kspace[:, y], {"y": y}) for y in range(0, 40, 2)]
+    lines += [
+        (7 * fft(coil_images)[:, y], {"y": y, "flag": "PARALLEL_CALIBRATION"})
+        for y in range(10, 30)
+    ]
+    noise = [(levels * gaussian(rng, (4, 512), "F"), {"flag": "NOISE_MEASUREMENT"})]
+    scores = []
+    for extra in ([], noise):
+        write([(s, dict(f)) for s, f in extra + lines], (32, 40, 1), (32, 40, 1), parallel=SEPARATE)
+        run("recon --kspace scan.h5")
+        scores.append(snr(rss(coil_images), np.load("scan_hcorosa.npy")))
+    assert scores[1] > max(scores[0] + 3, 20)
+
+
+@pytest.mark.parametrize(
+    ("trajectory", "flag", "name"),
+    [("epi", None, "EPI"), ("cartesian", "REVERSE", "EPI"), ("spiral", None, "spiral")],
+)
+def test_what_is_not_supported_is_refused_by_name(trajectory, flag, name, run):
+    write(
+        [(np.ones((1, 8)), {"y": y, "flag": flag}) for y in range(8)],
+        (8, 8, 1),
+        (8, 8, 1),
+        trajectory,
+    )
+    assert name in run("recon --kspace scan.h5", status=1).stderr

@@ -1,0 +1,126 @@
+"""Phase, coils and trajectories, from samples to image."""
+
+import numpy as np
+import pytest
+from support import exact_dft, fft, ifft, radial_spokes, rss, sample, snr, with_phase
+
+from hcorosa_cli import reconstruct, simulate
+from hcorosa_cli.methods import METHODS
+from hcorosa_cli.reconstruction import plan
+from hcorosa_cli.simulation.coils import coil_maps
+
+COILS = {"axes": "coil,row,col"}
+
+
+@pytest.fixture(scope="module")
+def head():
+    return sample("head_sagittal")[16::3, ::3][:, :75]
+
+
+@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("zero-filled", "pnp")])
+@pytest.mark.parametrize("coils", [1, 4])
+def test_every_method_recovers_a_complex_image(method, coils, head):
+    truth = with_phase(head)
+    kspace, mask = simulate(truth, "radial", 0.35, sigma=0.01, coils=coils)
+    options = COILS if coils > 1 else {}
+    filled = reconstruct(kspace, mask, method="zero-filled", **options)
+    result = reconstruct(kspace, mask, method=method, **options)
+    assert result.dtype == np.float32
+    # Tikhonov is linear, so with one coil it has nothing to fill the gaps from.
+    assert snr(head, result) > snr(head, filled) + (-0.5 if method == "tikhonov" else 2)
+
+
+@pytest.mark.parametrize("coils", [1, 8])
+def test_dense_sampling_is_fitted_closely(coils, head):
+    kspace, _ = simulate(with_phase(head), "full", sigma=0.002, coils=coils)
+    assert snr(head, reconstruct(kspace, **(COILS if coils > 1 else {}))) > 37
+
+
+def test_the_phase_is_kept_and_a_global_one_changes_nothing(head, monkeypatch):
+    kspace, mask = simulate(with_phase(head), "radial", 0.4, sigma=0.01)
+    result = reconstruct(kspace, mask, keep_phase=True)
+    assert snr(with_phase(head), result) > 15
+    monkeypatch.setattr(plan, "COMPILE_FROM", 0)
+    assert snr(result * 1j * 1e-9, reconstruct(kspace * 1j * 1e-9, mask, keep_phase=True)) > 50
+
+
+def test_the_model_is_chosen_and_reported(run, head):
+    half = np.arange(len(head))[:, None] >= len(head) // 2 + np.zeros(head.shape)
+    half[len(head) // 2, : head.shape[1] // 2] = False
+    for kspace, model in [
+        (fft(head), "real"),
+        (fft(with_phase(head)), "complex"),
+        (fft(head) * half, "complex"),
+    ]:
+        np.save("k.npy", kspace)
+        assert f"{model} model" in run("recon --kspace k.npy").stderr
+    np.save("k.npy", fft(with_phase(head)))
+    assert "has phase" in run("recon --kspace k.npy --model real").stderr
+    assert "--range is for real" in run("recon --kspace k.npy --range 0 1", status=1).stderr
+
+
+def test_zero_filling_is_the_root_sum_of_squares(head):
+    kspace, _ = simulate(np.stack([head, head[::-1]]), "lines", 0.4, coils=3)
+    found = reconstruct(
+        kspace.transpose(2, 3, 1, 0), method="zero-filled", axes="row,col,coil,slice"
+    )
+    assert snr(rss(ifft(kspace)), found) > 110
+
+
+@pytest.mark.parametrize("pattern", ["spiral", "radial", "tsp", "random", "lines"])
+def test_simulated_coils_meet_the_density_with_a_centre(pattern, head):
+    _, mask = simulate(head, pattern, 0.25, coils=2)
+    assert mask.mean() == pytest.approx(0.25, abs=0.007)
+    assert mask[34:46, 31:43].all()
+
+
+@pytest.mark.parametrize("model", ["auto", "real"])
+def test_given_maps_set_the_scale_and_need_no_calibration(model, head):
+    maps = coil_maps(12, head.shape) * np.linspace(2, 5, head.shape[1])
+    mask = np.arange(len(head))[:, None] % 2 == 0
+    kspace = fft(maps * np.stack([head, 2 * head])[:, None]) * mask
+    with pytest.raises(ValueError, match="calibration region"):
+        reconstruct(kspace, axes="slice,coil,row,col")
+    found = reconstruct(kspace, maps=maps, axes="slice,coil,row,col", model=model)
+    assert snr([head, 2 * head], found) > 28
+    with pytest.raises(ValueError, match=r"maps: its shape is \(11, 80, 75\)"):
+        reconstruct(kspace, maps=maps[1:], axes="slice,coil,row,col")
+
+
+def test_a_folded_field_of_view_is_named(brain):
+    images = coil_maps(8, (72, 61)) * brain[:72]
+    folded = images[:, 12:60].copy()
+    folded[:, :12] += images[:, 60:]
+    folded[:, -12:] += images[:, :12]
+    with pytest.warns(UserWarning, match="fold over"):
+        reconstruct(fft(folded), **COILS)
+
+
+@pytest.fixture(scope="module")
+def radial(head):
+    image, points = head[::2, ::2], radial_spokes(30, 80)
+    matrix = exact_dft(points.reshape(-1, 2), image.shape)
+    coils = coil_maps(4, image.shape) * with_phase(image)
+    single, many = with_phase(image).ravel() @ matrix.T, coils.reshape(4, -1) @ matrix.T
+    return image, points, single.reshape(30, 80), many.reshape(4, 30, 80)
+
+
+def test_a_trajectory_with_one_coil_or_many(radial):
+    image, points, single, many = radial
+    options = {"trajectory": points, "shape": image.shape}
+    filled = snr(image, reconstruct(single, method="zero-filled", **options))
+    one, four = (reconstruct(samples, **options) for samples in (single, many))
+    assert snr(image, four) > snr(image, one) > filled + 1 > 11
+    matlab = {"trajectory": (points @ [1, 1j]).T, "shape": image.shape}
+    assert snr(four, reconstruct(many.T, **matlab)) > 45
+    flat = {"trajectory": points.reshape(-1, 2), "shape": image.shape, "axes": "slice,sample"}
+    assert snr([one, one], reconstruct(np.stack([single.ravel()] * 2), **flat)) > 100
+
+
+@pytest.mark.parametrize(
+    ("scale", "word"), [(2 * np.pi, "radians"), (40, "pixels"), (2, "-1 to 1")]
+)
+def test_wrong_units_are_named(scale, word, radial):
+    image, points, single, _ = radial
+    with pytest.raises(ValueError, match=f"trajectory: .*{word}"):
+        reconstruct(single, trajectory=points * scale, shape=image.shape)
