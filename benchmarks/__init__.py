@@ -1,0 +1,1 @@
+"""Speed and fidelity, measured as ratios within one run. `make benchmark` runs them all."""

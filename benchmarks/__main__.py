@@ -1,0 +1,18 @@
+"""python -m benchmarks [PART ...]"""
+
+import contextlib
+import sys
+import tempfile
+
+from benchmarks import coils, fidelity, folder, peers, scaling
+
+PARTS = {part.__name__.split(".")[1]: part for part in (peers, scaling, folder, coils, fidelity)}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(PARTS)
+    if set(names) - set(PARTS):
+        sys.exit(f"the parts are {', '.join(PARTS)}")
+    for name in names:
+        print(f"## {name}\n")
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+            PARTS[name].main()

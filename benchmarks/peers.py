@@ -1,0 +1,84 @@
+"""One slice beside BART and SigPy, each with its λ tuned against the truth on every image."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import command, race, read_cfl, samples_256, table, write_cfl
+from hcorosa_cli import reconstruct, score, simulate
+from hcorosa_cli.metrics import snr
+from hcorosa_cli.reconstruction.search import best_lambda
+
+BART = "bart pics -d0 -w1 -i{steps} -u0.1 -R T:3:0:{lam} -R S:0:0:0 k maps tv"
+SIGPY = """
+import sys, numpy as np, sigpy.mri
+k = np.load("k.npy")[None]
+app = sigpy.mri.app.TotalVariationRecon(k, np.ones_like(k), {lam}, max_iter={steps}, show_pbar=False)
+np.save("tv.npy", app.run())
+"""
+Solve = Callable[[np.ndarray, float], np.ndarray]
+
+
+def completed(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """The peers don't know that the image is real, so give them the samples at -k as well."""
+    twins, seen = (np.roll(a[::-1, ::-1], 1, (0, 1)) for a in (kspace.conj(), mask))
+    return ((kspace + twins) / np.maximum(1 * mask + seen, 1)).astype(np.complex64)
+
+
+def bart(steps: int, kspace: np.ndarray, lam: float) -> np.ndarray:
+    write_cfl("k", kspace)
+    write_cfl("maps", np.ones(kspace.shape))
+    command(BART.format(steps=steps, lam=lam))()
+    return read_cfl("tv").real.clip(0)
+
+
+def sigpy(steps: int, kspace: np.ndarray, lam: float) -> np.ndarray:
+    np.save("k.npy", kspace)
+    exec(SIGPY.format(steps=steps, lam=lam), {})
+    return np.load("tv.npy").real.clip(0)
+
+
+def tuned(solve: Solve, image: np.ndarray, kspace: np.ndarray) -> tuple[float, np.ndarray]:
+    def trial(lam: float) -> tuple[float, np.ndarray]:
+        result = solve(kspace, lam)
+        return snr(image, result), result
+
+    return best_lambda(trial, 0.005)
+
+
+def main() -> None:
+    images = samples_256()
+    kspaces, mask = simulate(images, "radial", 0.1, sigma=0.03)
+    np.save("ours.npy", kspaces[0])
+    np.save("mask.npy", mask)
+    results, actions = {}, {}
+    for method in ("hcorosa", "oriented", "nonlocal"):
+        name = f"hcorosa `{method}`"
+        results[name] = list(reconstruct(kspaces, mask, method=method))
+        actions[name] = command(
+            f"hcorosa recon --kspace ours.npy --mask mask.npy --method {method}"
+        )
+    # The first image goes last, so that its files are the ones left for timing.
+    cases = [(i, completed(k, mask)) for i, k in zip(images, kspaces, strict=True)][::-1]
+    for steps in (60, 200):
+        lams, found = zip(*(tuned(partial(bart, steps), *case) for case in cases), strict=True)
+        name = f"BART TV, {steps} iterations"
+        results[name] = list(found[::-1])
+        actions[name] = command(BART.format(steps=steps, lam=lams[-1]))
+    lams, found = zip(*(tuned(partial(sigpy, 300), *case) for case in cases), strict=True)
+    Path("peer.py").write_text(SIGPY.format(steps=300, lam=lams[-1]))
+    results["SigPy TV, 300 iterations"] = list(found[::-1])
+    actions["SigPy TV, 300 iterations"] = command(f"{sys.executable} peer.py")
+
+    seconds, rows = race(actions, 7), []
+    for name, found_images in results.items():
+        scores = [score(*pair) for pair in zip(images, found_images, strict=True)]
+        means = (np.mean([s[measure] for s in scores]) for measure in ("snr", "ssim"))
+        ratio = seconds["BART TV, 60 iterations"] / seconds[name]
+        rows.append(
+            [name, f"{seconds[name]:.2f}", f"{ratio:.2f}", *map("{:.{}f}".format, means, (2, 3))]
+        )
+    table(["Program", "Seconds", "Speed over BART's", "SNR (dB)", "SSIM"], rows)
