@@ -14,9 +14,10 @@ from hcorosa_cli.reconstruction.search import best_lambda
 
 BART = "bart pics -d0 -w1 -i{steps} -u0.1 -R T:3:0:{lam} -R S:0:0:0 k maps tv"
 SIGPY = """
-import sys, numpy as np, sigpy.mri
+import numpy as np, sigpy.mri
 k = np.load("k.npy")[None]
-app = sigpy.mri.app.TotalVariationRecon(k, np.ones_like(k), {lam}, max_iter={steps}, show_pbar=False)
+Recon = sigpy.mri.app.TotalVariationRecon
+app = Recon(k, np.ones_like(k), {lam}, max_iter={steps}, show_pbar=False)
 np.save("tv.npy", app.run())
 """
 Solve = Callable[[np.ndarray, float], np.ndarray]

@@ -16,7 +16,7 @@ from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.plan import Plan
 from hcorosa_cli.reconstruction.trajectories import arrange_samples
 from hcorosa_cli.simulation.measure import Experiment, measure
-from hcorosa_cli.stack import arrange, arrange_maps, parse_axes
+from hcorosa_cli.stack import arrange, arrange_maps, image_axes, parse_axes
 
 AxisNames = str | Sequence[str] | None
 
@@ -67,7 +67,7 @@ def reconstruct(
     trajectory: np.ndarray | None = None,
     shape: tuple[int, int] | None = None,
     denoiser: str | Path | None = None,
-    jobs: int = 1,
+    jobs: int | None = 1,
 ) -> np.ndarray:
     """The image that minimises ‖A s - m‖² + λ R(s), as float32 in the units of `kspace`.
 
@@ -92,7 +92,7 @@ def reconstruct(
         raise OptionError("the method pnp and a denoiser go together")
     if denoiser is not None:
         options = replace(options, denoiser=read_bytes(Path(denoiser)))
-    if jobs < 1:
+    if jobs is not None and jobs < 1:
         raise OptionError("jobs must be at least 1")
     names = parse_axes(axes)
     with blame(
@@ -103,7 +103,11 @@ def reconstruct(
         maps="maps",
         trajectory="trajectory",
     ):
-        truth = None if reference is None else arrange(reference, None, "reference")
+        truth = (
+            None
+            if reference is None
+            else arrange(reference, None if shape else image_axes(names), "reference")
+        )
         coils = None if maps is None else arrange_maps(np.asarray(maps), names)
         if trajectory is None:
             stack, points = arrange(kspace, names), None

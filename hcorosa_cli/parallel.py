@@ -6,6 +6,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from hcorosa_cli.errors import WorkersLost
@@ -39,10 +40,15 @@ def local_workers(count: int) -> Iterator[Workers]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, context, initializer=_follow_parent)
+
+    def guarded(call: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return call(*arguments)
+        except BrokenExecutor:
+            raise WorkersLost("a worker was killed; if memory ran out, try fewer --jobs") from None
+
     try:
-        yield Workers(lambda task: pool.submit(task).result, count)
-    except BrokenExecutor:
-        raise WorkersLost("a worker was killed; if memory ran out, try fewer --jobs") from None
+        yield Workers(lambda task: partial(guarded, guarded(pool.submit, task).result), count)
     except BaseException:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()

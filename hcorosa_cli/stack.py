@@ -87,6 +87,11 @@ def arrange(data: np.ndarray | Stack, axes: Axes | None = None, role: str | None
     return stack
 
 
+def image_axes(axes: Axes | None) -> Axes | None:
+    """The axes of an image that is laid out like the k-space that `axes` describes."""
+    return axes and tuple(axis for axis in axes if axis not in ("coil", "part"))
+
+
 def arrange_maps(maps: np.ndarray | Stack, axes: Axes | None) -> Stack:
     """Coil maps, laid out like the k-space that `axes` describes, with or without its slices."""
     if isinstance(maps, np.ndarray):

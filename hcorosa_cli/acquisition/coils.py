@@ -20,6 +20,21 @@ def whitener(noise: np.ndarray) -> tuple[np.ndarray, float]:
     return (vectors * gains) @ vectors.conj().T, float(np.sqrt(mean))
 
 
+def quietener(outer: np.ndarray) -> np.ndarray:
+    """Without a noise scan: the diagonal matrix that turns down only plainly noisy coils.
+
+    A coil's noise is the part of its outermost samples that the other coils don't predict.
+    """
+    coils, count = outer.shape
+    if coils < 3 or count < 10 * coils:
+        return np.eye(coils)
+    covariance = (outer @ outer.conj().T).astype(complex)
+    floor = 1e-3 * np.median(covariance.diagonal().real) + 1e-30
+    levels = np.linalg.inv(covariance + floor * np.eye(coils)).diagonal().real ** -0.5
+    excess = levels / np.median(levels)
+    return np.diag(np.where(excess > 2, 1 / excess, 1))
+
+
 def compressor(samples: np.ndarray) -> np.ndarray:
     """Orthonormal rows that give the principal components of `samples` (coil, sample)."""
     if len(samples) <= FEWEST_KEPT:

@@ -24,7 +24,7 @@ class Sensitivities(NamedTuple):
     """The two largest, (2, row, col). Each is near 1 where a set of maps is needed."""
 
 
-def calibration_region(mask: np.ndarray) -> Shape:
+def calibration_region(mask: np.ndarray, where: str = "") -> Shape:
     """The largest fully sampled rectangle about DC, up to `LARGEST_REGION` a side."""
     size = [1, 1] if resize_centred(mask, (1, 1)).all() else [0, 0]
     for _ in range(LARGEST_REGION - 1):
@@ -34,8 +34,8 @@ def calibration_region(mask: np.ndarray) -> Shape:
                 size[axis] -= 1
     if min(size) < SMALLEST_REGION:
         raise DataError(
-            f"its calibration region, the fully sampled centre, is {size[0]} x {size[1]}; "
-            f"coil maps need {SMALLEST_REGION} x {SMALLEST_REGION}, or pass --maps"
+            f"its calibration region, the fully sampled centre, is {size[0]} x {size[1]}"
+            f"{where}; coil maps need {SMALLEST_REGION} x {SMALLEST_REGION}, or pass --maps"
         )
     return size[0], size[1]
 

@@ -20,7 +20,7 @@ class Evidence(NamedTuple):
 
 def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
     """An upper bound on σ: the level of the outermost samples, where the signal is weakest."""
-    outer = _outermost(samples, distance)
+    outer = outermost(samples, distance)
     # Exact zeros are padding, not measurements.
     return _level(outer[outer != 0])
 
@@ -28,7 +28,7 @@ def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
 def coil_noise(samples: np.ndarray, distance: np.ndarray) -> float:
     """σ of samples (coil, sample). The coils share one image, so some combinations hold none."""
     coils, bound = len(samples), outer_noise(samples, distance)
-    outer = _outermost(samples, distance).astype(complex)
+    outer = outermost(samples, distance).astype(complex)
     if coils == 1 or outer.shape[1] < 10 * coils:
         return bound
     variances = np.linalg.eigvalsh(outer @ outer.conj().T / outer.shape[1])
@@ -78,7 +78,7 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
     return Evidence(noise, "real" if telling else "unknown")
 
 
-def _outermost(samples: np.ndarray, distance: np.ndarray) -> np.ndarray:
+def outermost(samples: np.ndarray, distance: np.ndarray) -> np.ndarray:
     count = min(max(int(OUTER_SHARE * distance.size), FEWEST), (distance.size + 1) // 2)
     return samples[..., np.argpartition(distance, -count)[-count:]]
 

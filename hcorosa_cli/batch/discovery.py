@@ -12,25 +12,21 @@ from hcorosa_cli.formats.scan import Source
 
 COMPANIONS = ("_mask", "_maps", "_trajectory", "_preview")
 """Name endings of the files that go with a scan."""
+ENDINGS = ("_kspace", *COMPANIONS)
 
 Scans = dict[str, Source]
 
 
-def find_scans(root: Path, skip: Path | None = None) -> Scans:
+def find_scans(root: Path, *skip: Path) -> Scans:
     """Every scan below `root`, by its relative path without a suffix. Stray files are left out."""
-    skipped = skip.resolve() if skip and skip.resolve() != root.resolve() else None
-    files = sorted(formats.visible_files(root, skipped), key=lambda path: (path.parent, path.name))
+    files = sorted(formats.visible_files(root, *skip), key=lambda path: (path.parent, path.name))
     found = [
         pair
         for folder, group in groupby(files, lambda path: path.parent)
         for pair in _in_folder(folder, list(group), root)
     ]
-    # a.npy and a.nii keep their suffixes, so that their outputs differ.
     counts = Counter(name for name, _ in found)
-    return {
-        name + source.path.name[len(Path(name).name) :] * (counts[name] > 1): source
-        for name, source in found
-    }
+    return {_with_suffix(name, s) if counts[name] > 1 else name: s for name, s in found}
 
 
 def is_batch(source: Source) -> bool:
@@ -38,25 +34,38 @@ def is_batch(source: Source) -> bool:
     if source.selector or not source.path.is_dir():
         return False
     scans = list(find_scans(source.path).values())
+    if any(len(scan.files) > 1 for scan in scans):  # then a picture is only a thumbnail
+        scans = [scan for scan in scans if scan.path.suffix.lower() != ".png"]
     if len(scans) != 1 or not scans[0].files:
         return True
     return scans[0].files[0].parent != source.path and not (source.path / "DICOMDIR").exists()
 
 
-def images_in(root: Path, skip: Path | None = None) -> Scans:
-    scans = find_scans(root, skip).items()
-    endings = ("_kspace", *COMPANIONS)
-    return _some(root, {name: s for name, s in scans if not name.endswith(endings)}, "image")
+def images_in(root: Path, scans: Scans, originals: bool = False) -> Scans:
+    """The images among `scans`. `originals` leaves out our results, unless there is no other."""
+    images = {name: s for name, s in scans.items() if not name.endswith(ENDINGS)}
+    others = {name: s for name, s in images.items() if not is_result(s)} if originals else {}
+    return _some(root, others or images, "image")
+
+
+def is_result(source: Source) -> bool:
+    return (sidecar.read(source.path) or {}).get("content") == "image"
 
 
 def kspaces_in(root: Path, scans: Scans) -> Scans:
     """The k-space among `scans`, by name without `_kspace`."""
+
+    def stem(source: Source) -> str:
+        return str(source.path.parent / formats.split_name(source.path)[0])
+
+    # NAME beside NAME_kspace is the image that was measured.
+    stems = set(map(stem, scans.values()))
     chosen = {
         name.removesuffix("_kspace"): source
         for name, source in scans.items()
         if not name.endswith(COMPANIONS)
-        and f"{name}_kspace" not in scans
-        and (sidecar.read(source.path) or {}).get("content") != "image"
+        and f"{stem(source)}_kspace" not in stems
+        and not is_result(source)
     }
     return _some(root, chosen, "k-space")
 
@@ -72,6 +81,12 @@ def reference_name(name: str, references: Scans) -> str | None:
         if not underscore or "/" in ending:
             return None
     return name
+
+
+def _with_suffix(name: str, source: Source) -> str:
+    """a.npy and a.nii keep their suffixes, so that their outputs differ. An ending stays last."""
+    ending = next((ending for ending in ENDINGS if name.endswith(ending)), "")
+    return name.removesuffix(ending) + source.path.name[len(Path(name).name) :] + ending
 
 
 def _some(root: Path, scans: Scans, content: str) -> Scans:

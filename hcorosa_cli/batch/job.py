@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hcorosa_cli import __version__, formats
-from hcorosa_cli.errors import DataError, blame
+from hcorosa_cli.errors import DataError, NamedError, OptionError, WorkersLost, blame
 from hcorosa_cli.formats import Format, sidecar
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import check_outputs, prepare_folder
@@ -32,7 +32,7 @@ class Job(ABC):
         self.warnings: list[str] = []
         self.summary = ""
         self.error: DataError | None = None
-        self.opened = self.skipped = self.creates_folders = False
+        self.opened = self.skipped = self.in_folder = False
 
     @abstractmethod
     def prepare(self) -> None:
@@ -59,7 +59,7 @@ class Job(ABC):
         self.opened = True
         with self.blame():
             for folder in {path.parent for path in (*self.paths, *self.figures)}:
-                prepare_folder(folder, self.creates_folders)
+                prepare_folder(folder, self.in_folder)
             files = [file for source in self.inputs.values() for file in formats.files_of(source)]
             written = [part for path in self.paths for part in formats.parts_of(path)]
             check_outputs([*written, *self.figures], files)
@@ -143,6 +143,13 @@ def _guard(job: Job) -> Iterator[None]:
                 raise DataError("it needs more memory than this machine has") from None
     except DataError as error:
         job.error = error.with_traceback(None)
+    except (OptionError, WorkersLost):
+        raise
+    except Exception as error:
+        if not job.in_folder:
+            raise
+        # Whatever one scan does, the others finish.
+        job.error = NamedError(job.source, f"it failed unexpectedly: {error!r}")
 
 
 def _digest(source: Source) -> str | None:

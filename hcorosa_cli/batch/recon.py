@@ -1,5 +1,6 @@
 """One k-space file to its image file."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -21,7 +22,7 @@ from hcorosa_cli.reconstruction.plan import Plan
 from hcorosa_cli.reconstruction.slice import Outcome, Tick
 from hcorosa_cli.reconstruction.trajectories import arrange_samples
 from hcorosa_cli.report.preview import draw_preview
-from hcorosa_cli.stack import Axes, arrange_maps
+from hcorosa_cli.stack import Axes, arrange_maps, image_axes
 
 
 class ReconJob(Job):
@@ -37,12 +38,15 @@ class ReconJob(Job):
         super().__init__(inputs, [output], options.record() | {"axes": axes})
         self.options, self.axes, self.many = options, axes, many
         self.figures = [preview] if preview else []
+        self.image_axes = None if options.shape else image_axes(axes)
         self.tick: Tick | None = None
 
     def prepare(self) -> None:
         self.started = time.perf_counter()
         scan = self.load("kspace")
         assert scan
+        if self.axes and (scan.raw or scan.bart_layout):
+            self.warn(f"--axes is ignored, as the file names its own: {', '.join(scan.axes or ())}")
         measurement = self._measurement(scan.named(self.axes))
         denoiser = self.inputs.get("denoiser")
         model = formats.read_bytes(denoiser.path) if denoiser else b""
@@ -55,12 +59,18 @@ class ReconJob(Job):
 
     def _measurement(self, scan: Scan) -> Measurement:
         mask, maps, path = map(self.load, ("mask", "maps", "trajectory"))
-        reference, truth, points = self.load("reference", "image"), None, None
-        if reference:
-            truth, _ = align(reference.stack(role="reference"), reference.geometry, scan.geometry)
+        truth, points = None, None
+        if self.options.lam == "best" and (reference := self.load("reference", "image")):
+            truth, _ = align(
+                reference.stack(self.image_axes, "reference"), reference.geometry, scan.geometry
+            )
         if path:
             shape = self.options.shape
             units = np.array(shape) if path.in_pixels and shape else 1
+            if path.in_pixels and shape and (abs(path.array) > 0.501 * units).any():
+                side = 2 * math.ceil(abs(path.array).max())
+                message = f"it reaches beyond --shape; in BART's units it needs {side}x{side}"
+                raise DataError(message, "trajectory")
             kspace, points = arrange_samples(scan.array, path.array / units, shape, scan.axes)
         else:
             kspace = scan.stack()
@@ -79,7 +89,7 @@ class ReconJob(Job):
         result, like = replace(self.result, title=self.options.recipe.title), self.like
         if like is None:
             return result
-        target = like.stack(role="like")
+        target = like.stack(self.image_axes, "like")
         image, mismatch = align(result.stack(), result.geometry, like.geometry)
         if image.shape != target.shape:
             raise DataError(

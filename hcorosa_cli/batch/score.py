@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hcorosa_cli import formats
-from hcorosa_cli.batch.discovery import images_in, is_batch, reference_name
+from hcorosa_cli.batch.discovery import find_scans, images_in, is_batch, reference_name
 from hcorosa_cli.errors import blame
 from hcorosa_cli.formats import split_name
 from hcorosa_cli.formats.geometry import align
@@ -22,13 +22,18 @@ class Pair(NamedTuple):
 
 def find_pairs(reference: Source, images: Sequence[Source]) -> tuple[list[Pair], list[str]]:
     """What to score against what, and a complaint about each scan that has no partner."""
-    references = images_in(reference.path) if is_batch(reference) else None
+    references = None
+    if is_batch(reference):
+        found = find_scans(reference.path, *(image.path for image in images))
+        references = images_in(reference.path, found, originals=True)
     pairs, unpaired = [], []
     for given in images:
         if references is None and not is_batch(given):
             pairs.append(Pair(reference, given))
             continue
-        scans = images_in(given.path) if is_batch(given) else {split_name(given.path)[0]: given}
+        scans = {split_name(given.path)[0]: given}
+        if is_batch(given):
+            scans = images_in(given.path, find_scans(given.path))
         matched = set()
         for name, image in scans.items():
             if references is None:

@@ -48,5 +48,6 @@ class SimulateJob(Job):
         pattern = self.request["pattern"] or "given"
         self.summary = (
             f"{describe(self.image.batch, self.image.plane)}, {pattern} mask, "
+            f"{f'{self.experiment.coils} coils, ' * len(coil)}"
             f"density {mask.mean():.2%}, σ {sigma:.3g}"
         )

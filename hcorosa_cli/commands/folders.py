@@ -38,22 +38,24 @@ class Companions:
         return partner(self.scans, name, self.ending) or Source(self.source.path / name)
 
 
-def run_folder(jobs: Iterable[Job], scans: Scans, workers: Workers, force: bool) -> bool:
-    """Run the jobs and report on each. Return whether any failed."""
-    inputs = {source.path.resolve() for source in scans.values()}
+def run_folder(
+    jobs: Iterable[Job], count: int, sources: Iterable[Source], workers: Workers, force: bool
+) -> bool:
+    """Run the jobs, never overwriting `sources`, and report on each. Return whether any failed."""
+    inputs = {source.path.resolve() for source in sources}
 
     def guarded() -> Iterator[Job]:
         for job in jobs:
             if clash := next((path for path in job.paths if path.resolve() in inputs), None):
                 job.error = NamedError(clash, "this is another scan's input; choose another -o")
-            job.creates_folders = True
+            job.in_folder = True
             yield job
 
     tally: Counter[str] = Counter()
-    with console.Progress(len(scans), "scans") as progress:
+    with console.Progress(count, "scans") as progress:
         for job in run(guarded(), workers, resume=not force):
             tally["failed" if job.error else "up to date" if job.skipped else "done"] += 1
             console.report(job)
             progress.step()
-    console.say(f"{len(scans)} scans: " + ", ".join(f"{n} {state}" for state, n in tally.items()))
+    console.say(f"{count} scans: " + ", ".join(f"{n} {state}" for state, n in tally.items()))
     return "failed" in tally

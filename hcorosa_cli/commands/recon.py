@@ -113,7 +113,6 @@ def recon(
         raise OptionError("--method pnp and --denoiser go together")
     if inputs["reference"] and options.lam != "best":
         console.warn("--reference is used by --lambda best alone; it is ignored")
-        inputs["reference"] = None
     common.check_one_stream(*inputs.values())
     batch = is_batch(kspace)
     if preview and batch and preview.suffix.lower() in SUFFIXES:
@@ -137,7 +136,7 @@ def recon(
         sys.exit(bool(job.error))
 
     folder = output_folder(Path(output) if output else None)
-    found = find_scans(kspace.path, folder)
+    found = find_scans(kspace.path, folder, *(s.path for s in inputs.values() if s))
     scans = kspaces_in(kspace.path, found)
     others = {role: Companions(s, role, found) for role, s in inputs.items() if role != "kspace"}
 
@@ -154,7 +153,7 @@ def recon(
             )
 
     with workers(jobs or cores()) as pool:
-        failed = run_folder(folder_jobs(), scans, pool, force)
+        failed = run_folder(folder_jobs(), len(scans), scans.values(), pool, force)
     sys.exit(failed)
 
 
@@ -172,7 +171,7 @@ def _output(kspace: Source, text: str | None, method: str, format_name: str | No
         text = "-"
     path = Path(text or "")
     is_series = format_name == "dicom" and (not path.exists() or holds_only_our_series(path))
-    if text and (is_series or not (text.endswith("/") or path.is_dir())):
+    if text and not text.endswith("/") and (is_series or not path.is_dir()):
         return common.named_output(path, format_name)
     path.mkdir(parents=True, exist_ok=True)
     name = common.scan_name(kspace).removesuffix("_kspace")

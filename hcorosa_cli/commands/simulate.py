@@ -6,14 +6,14 @@ from typing import Any
 
 import click
 
-from hcorosa_cli.batch.discovery import images_in, is_batch
+from hcorosa_cli.batch.discovery import find_scans, images_in, is_batch
 from hcorosa_cli.batch.job import run
 from hcorosa_cli.batch.simulate import SimulateJob
 from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
 from hcorosa_cli.commands.folders import Companions, run_folder
 from hcorosa_cli.errors import OptionError
-from hcorosa_cli.formats import split_name
+from hcorosa_cli.formats import sidecar, split_name
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.parallel import SERIAL
 from hcorosa_cli.simulation.measure import Experiment
@@ -91,12 +91,20 @@ def simulate(
     if folder and not folder.is_dir() and (folder == STREAM or split_name(folder)[1]):
         raise OptionError("-o names a folder; name the files with --kspace and --mask")
     if not (kspace or mask) and is_batch(image):
-        scans, masks = images_in(image.path, folder), Companions(mask_from, "mask")
+        found = find_scans(
+            image.path, folder or image.path, *([mask_from.path] if mask_from else [])
+        )
+        scans, masks = images_in(image.path, found, originals=True), Companions(mask_from, "mask")
+        theirs = {name: scan for name, scan in found.items() if not sidecar.read(scan.path)}
+        for name in sorted(theirs.keys() - scans.keys()):
+            console.warn(f"{theirs[name]}: skipped, as its name says that it is not an image")
         jobs = (job(scan, name, masks[name], folder or Path()) for name, scan in scans.items())
-        sys.exit(run_folder(jobs, scans, SERIAL, force))
+        sys.exit(run_folder(jobs, len(scans), (scans | theirs).values(), SERIAL, force))
     single = job(image, common.scan_name(image), mask_from, folder or Path())
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
     (_,) = run([single], SERIAL)
+    if kspace == STREAM and experiment.coils > 1:
+        console.warn("a pipe names no axes, so give recon --axes with a coil axis")
     console.report(single)
     sys.exit(bool(single.error))

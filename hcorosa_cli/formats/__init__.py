@@ -60,12 +60,14 @@ def recognise(path: Path) -> Format | None:
     # BART's data file is bare numbers, so its header has to vouch for it.
     if path.suffix == ".cfl" and head and path.with_suffix(".hdr").exists():
         return WRITABLE["cfl"]
+    candidates: tuple[Format, ...] = FORMATS
     if head.startswith(GZIP):
+        candidates = (WRITABLE["nifti"],)
         try:
             head = zlib.decompressobj(wbits=31).decompress(head, 4096)
         except zlib.error:
             return None
-    for entry in FORMATS:
+    for entry in candidates:
         if any(head.startswith(magic, offset) for offset, magic in entry.signatures):
             return entry
     return None
@@ -92,9 +94,9 @@ def locate(text: str) -> Source:
     return Source(Path(text))
 
 
-def visible_files(root: Path, skip: Path | None = None) -> Iterator[Path]:
-    """The files below `root` in a fixed order, without hidden ones or those below `skip`."""
-    seen = {skip}
+def visible_files(root: Path, *skip: Path) -> Iterator[Path]:
+    """The files below `root` in a fixed order, without hidden ones or those in `skip`."""
+    seen = {path.resolve() for path in skip} - {root.resolve()}
 
     def refuse(error: OSError) -> None:
         raise error
@@ -107,7 +109,11 @@ def visible_files(root: Path, skip: Path | None = None) -> Iterator[Path]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         paths = (Path(folder, name) for name in sorted(names) if not name.startswith("."))
-        yield from (path for path in paths if path.is_file() or not path.exists())
+        yield from (
+            path
+            for path in paths
+            if (path.is_file() or not path.exists()) and path.resolve() not in seen
+        )
 
 
 def load(source: Source, role: str = "image") -> Scan:
@@ -158,10 +164,13 @@ def files_of(source: Source) -> list[Path]:
 
 
 def check_replaceable(path: Path, entry: Format) -> None:
-    if path == STREAM or not path.exists():
+    if path == STREAM:
         return
+    # Without a suffix the sidecar is NAME.json, which may be one of the user's own.
+    if not split_name(path)[1] and sidecar.path_of(path).exists() and not sidecar.read(path):
+        raise NamedError(sidecar.path_of(path), "the sidecar would replace it; choose another -o")
     if entry.name == "dicom" and split_name(path)[1] is None:
-        if not holds_only_our_series(path):
+        if path.exists() and not holds_only_our_series(path):
             raise NamedError(path, "it holds other files; a DICOM series needs its own folder")
     elif path.is_dir():
         raise NamedError(path, "cannot be written: it is a folder")
@@ -221,6 +230,8 @@ def _unrecognised(path: Path) -> str:
     claimed = split_name(path)[1]
     if path.suffix == ".cfl":
         return f"its header {path.with_suffix('.hdr').name} is missing"
+    if path.suffix == ".gz" and not claimed:
+        return "only NIfTI is read compressed; gunzip it"
     if claimed:
         return f"it is named like {claimed.title}, but its content is not that, or is cut short"
     return f"its format is none of {', '.join(entry.title for entry in FORMATS)}"

@@ -40,6 +40,8 @@ def read(source: Source, role: str) -> Scan:
     layout = _layout(array.shape)
     if role == "kspace" and layout.get("slice") == 0:
         array = _along_readout(array)
+        if 4 * sizes[2] <= min(sizes[:2]):
+            warnings.append("it is read as 3-D; if dimension 2 is slices, `bart transpose 2 13`")
     array = array.transpose(
         [*layout.values(), *sorted(set(range(array.ndim)) - {*layout.values()})]
     )

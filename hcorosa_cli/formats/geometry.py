@@ -25,6 +25,8 @@ class Geometry:
     qform: list[list[float]] | None = None
     """None if it is `affine`."""
     zooms: list[float] | None = None
+    slice_axis: int = 2
+    """Where the file had the singleton axis of a single slice."""
 
     @classmethod
     def of_voxel(cls, voxel: np.ndarray) -> "Geometry":

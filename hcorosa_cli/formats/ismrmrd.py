@@ -190,6 +190,17 @@ class RawFile:
         self.frames[self.imaging] = np.unique(keys[self.imaging], axis=0, return_inverse=True)[
             1
         ].ravel()
+        names = (
+            *FRAME_COUNTERS,
+            "slice",
+            "average",
+            "segment",
+            *(f"kspace_encode_step_{n}" for n in (1, 2)),
+        )
+        lines = np.column_stack([self.reference[self.imaging], *(heads["idx"][n] for n in names)])
+        with_user = np.column_stack([lines, heads["idx"]["user"]])
+        if len(np.unique(with_user, axis=0)) > len(np.unique(lines, axis=0)):
+            raise DataError("images told apart only by idx.user (flow, Dixon) are not supported")
         numbers, first = np.unique(heads["idx"]["slice"], return_index=True)
         if self.is_3d and len(numbers) > 1:
             raise DataError("3-D scans of several slabs are not supported")

@@ -1,5 +1,7 @@
 """MATLAB v5 to v7.3, as input. An array has the same indices as in MATLAB."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hcorosa_cli.formats import hdf5
@@ -20,9 +22,24 @@ def _read_classic(source: Source) -> np.ndarray:
 
     with source.path.open("rb") as file:
         listed = scipy.io.whosmat(file)
-        name = choose(source, {n: shape for n, shape, kind in listed if kind not in NOT_NUMERIC})
-        value = scipy.io.loadmat(file, variable_names=[name])[name]
+        structs = [name for name, _, kind in listed if kind == "struct"]
+        loaded = scipy.io.loadmat(file, variable_names=structs)
+        fields = dict(pair for name in structs for pair in _fields(name, loaded[name]))
+        shapes = {name: shape for name, shape, kind in listed if kind not in NOT_NUMERIC}
+        name = choose(source, shapes | {name: value.shape for name, value in fields.items()})
+        value = (
+            fields[name] if name in fields else scipy.io.loadmat(file, variable_names=[name])[name]
+        )
     return value if isinstance(value, np.ndarray) else value.toarray()
+
+
+def _fields(name: str, value: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """The numeric arrays inside a struct, by their dotted names."""
+    if value.dtype.kind in "biufc":
+        yield name, value
+    elif value.size == 1:
+        for field in value.dtype.names or ():
+            yield from _fields(f"{name}.{field}", value[field].item())
 
 
 def _read_hdf5(source: Source) -> np.ndarray:

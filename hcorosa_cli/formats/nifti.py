@@ -57,14 +57,21 @@ def write(scan: Scan, path: Path, staging: Staging) -> None:
     array = array.reshape(array.shape + (1,) * len(absent))
     array = array.transpose([(*scan.axes, *absent).index(axis) for axis in axes])
 
+    geometry, order = scan.geometry, [0, 1]
+    order.insert(geometry.slice_axis if geometry and "slice" not in scan.axes else 2, 2)
+    if order != [0, 1, 2]:
+        array = np.moveaxis(np.atleast_3d(array), 2, order.index(2))
+
     image = (nibabel.Nifti1Image if max(array.shape) < 2**15 else nibabel.Nifti2Image)(array, None)
-    if geometry := scan.geometry:
-        header = image.header
-        header.set_qform(np.array(geometry.qform or geometry.affine), geometry.qform_code)
-        header.set_sform(np.array(geometry.affine), geometry.sform_code)
+    if geometry:
+        header, columns = image.header, [*order, 3]
+        header.set_qform(
+            np.array(geometry.qform or geometry.affine)[:, columns], geometry.qform_code
+        )
+        header.set_sform(np.array(geometry.affine)[:, columns], geometry.sform_code)
         header.set_xyzt_units(*geometry.units)
         if geometry.zooms:
-            header["pixdim"][1 : 1 + len(geometry.zooms)] = geometry.zooms
+            header["pixdim"][1:5] = np.array(geometry.zooms)[columns]
     with staging.draft(path).open("wb") as file:
         if path.name.lower().endswith(".gz"):
             with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
@@ -75,15 +82,26 @@ def write(scan: Scan, path: Path, staging: Staging) -> None:
 
 def _geometry(header: Any, order: list[int]) -> Geometry:
     columns = [*order, 3]
-    qform, qform_code = header.get_qform(coded=True)
+    try:
+        qform, qform_code = header.get_qform(coded=True)
+    except ValueError:  # not a rotation; the sform may still be sound
+        header["qform_code"] = qform_code = 0
     affine = header.get_best_affine()[:, columns]
-    if not np.isfinite(affine).all():
-        raise DataError("its affine holds NaN or infinite values")
+    if not affine[:3, 2].any():  # some programs give a single slice no thickness
+        normal = np.cross(affine[:3, 0], affine[:3, 1])
+        affine[:3, 2] = normal / (np.linalg.norm(normal) or 1)
+    if not (np.isfinite(affine).all() and np.linalg.det(affine)):
+        raise DataError("its affine is singular, or holds NaN or infinite values")
+    try:
+        units = header.get_xyzt_units()
+    except KeyError:
+        units = "unknown", "unknown"
     return Geometry(
         affine.tolist(),
-        header.get_xyzt_units(),
+        units,
         int(header["sform_code"]),
         int(qform_code),
         qform[:, columns].tolist() if qform_code else None,
         np.nan_to_num(header["pixdim"][1:][columns]).tolist(),
+        order[2],
     )

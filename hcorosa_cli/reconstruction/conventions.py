@@ -61,9 +61,25 @@ def check_mask(size: np.ndarray, mask: np.ndarray) -> str | None:
 def is_split(kspace: np.ndarray) -> bool:
     """Whether the object of centred k-space (coil, row, col) lies across the image's corners."""
     rows, cols = plane(kspace)
-    small = resize_centred(kspace, (min(rows, 32), min(cols, 32)))
+    centred = np.roll(kspace, -peak_offset(kspace), PLANE)
+    small = resize_centred(centred, (min(rows, 64), min(cols, 64)))
     energy = (abs(to_image(small / (abs(small).max() or 1))) ** 2).sum(0)
-    return bool(_middle(np.fft.fftshift(energy), 2).sum() > 2 * _middle(energy, 2).sum())
+    in_corners = _middle(np.fft.fftshift(energy), 2).sum() > 2 * _middle(energy, 2).sum()
+    return bool(in_corners) or any(map(_has_seam, (np.sqrt(energy), np.sqrt(energy).T)))
+
+
+def _has_seam(image: np.ndarray) -> bool:
+    """An object that fills the view shows a split by a jump across the middle row."""
+    jumps = ((np.roll(image, 1, 0) - np.roll(image, -1, 0)) ** 2).sum(1)
+    middle = jumps[len(jumps) // 2]
+    bright_border = image[0].mean() > 0.8 * image.mean()
+    return bool(len(jumps) > 16 and bright_border and middle > 2 * max(jumps[0], jumps.mean()))
+
+
+def peak_offset(kspace: np.ndarray) -> np.ndarray:
+    """How far the strongest sample of k-space (coil, row, col) lies from the centre."""
+    size = abs(kspace).max(0)
+    return np.array(np.unravel_index(size.argmax(), size.shape)) - np.array(size.shape) // 2
 
 
 def _middle(array: np.ndarray, fraction: int = 8) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From one slice's samples to the problem that a method solves, scaled to a peak of 1."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,11 +8,18 @@ from hcorosa_cli.acquisition import coils
 from hcorosa_cli.acquisition.base import Acquisition
 from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.acquisition.encoding import Encoding, Grid, Trajectory
-from hcorosa_cli.acquisition.espirit import calibrate, espirit, folded_share
-from hcorosa_cli.acquisition.noise import background_noise, coil_noise, examine, outer_noise
+from hcorosa_cli.acquisition.espirit import calibrate, calibration_region, espirit, folded_share
+from hcorosa_cli.acquisition.noise import (
+    background_noise,
+    coil_noise,
+    examine,
+    outer_noise,
+    outermost,
+)
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.fourier import blur, to_image
+from hcorosa_cli.fourier import PLANE, blur, resize_centred, to_image
+from hcorosa_cli.reconstruction.conventions import peak_offset
 from hcorosa_cli.reconstruction.measurement import Samples
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.solver.admm import Admm
@@ -21,7 +28,9 @@ from hcorosa_cli.solver.proximal import shrink_triple
 from hcorosa_cli.solver.term import Pace, Term
 
 PHASE_WIDTH = 1 / 32  # of the image's side
-FOLDED = 0.01
+FOLDED = 0.01  # of the image's energy
+WEAKEST_MAP = 0.3  # of the strongest
+OFF_CENTRE = 3  # samples
 
 
 @dataclass
@@ -52,6 +61,8 @@ def build_model(samples: Samples, options: Options) -> Model:
         evidence = examine(samples.values[0], samples.mask)
         if options.model == "auto":
             real = evidence.verdict == "real" or bool(needs_real and evidence.verdict == "unknown")
+            # A negative image is a positive one with a phase of π.
+            real &= bool(needs_real or resize_centred(samples.values, (1, 1)).real.sum() >= 0)
         if real and evidence.verdict == "phase":
             warnings.append("the image has phase, so --model real gives a wrong result")
         if real:
@@ -61,7 +72,34 @@ def build_model(samples: Samples, options: Options) -> Model:
             return Model(Cartesian(filled.real / peak, mask), noise, noise, peak, 1.0, warnings)
     if needs_real and not real:
         raise DataError(f"{needs_real} is for real images, and this one is complex; see --model")
-    return _sense_model(samples, real)
+    if real:
+        return _sense_model(samples, real)
+    samples, offset = recentred(samples)
+    model = _sense_model(samples, real)
+    if offset.any():
+        rows, cols = (np.arange(side) - side // 2 for side in samples.shape)
+        turns = offset[0] * rows[:, None] / rows.size + offset[1] * cols / cols.size
+        model.shading = model.shading * np.exp(2j * np.pi * turns).astype(np.complex64)
+    return model
+
+
+def recentred(samples: Samples) -> tuple[Samples, np.ndarray]:
+    """Move an echo that is well off centre to the centre, where the pyramid expects the energy.
+
+    That only takes a linear phase out of the image. Also returns how far it was moved.
+    """
+    offset = peak_offset(samples.values) if samples.mask is not None else np.zeros(2, int)
+    if samples.mask is None or abs(offset).max() <= OFF_CENTRE:
+        return samples, 0 * offset
+    values, mask = (
+        np.roll(array, tuple(-offset), PLANE) for array in (samples.values, samples.mask)
+    )
+    if len(values) > 1 and samples.maps is None and samples.calibration is None:
+        try:
+            calibration_region(mask)
+        except DataError:
+            return samples, 0 * offset
+    return replace(samples, values=values, mask=mask), offset
 
 
 def _sense_model(samples: Samples, real: bool) -> Model:
@@ -71,8 +109,9 @@ def _sense_model(samples: Samples, real: bool) -> Model:
         encoding, values = Trajectory(samples.trajectory, samples.shape), samples.values
     else:
         encoding, values = Grid.of(samples.mask), samples.values[:, samples.mask]
-    white, scanned = np.eye(len(values)), np.inf
-    if samples.noise is not None:
+    if samples.noise is None:
+        white, scanned = coils.quietener(outermost(values, np.hypot(*encoding.points))), np.inf
+    else:
         white, scanned = coils.whitener(samples.noise)
     values = coils.mix(white, values)
     noise = min(coil_noise(values, np.hypot(*encoding.points)), scanned)
@@ -86,11 +125,12 @@ def _sense_model(samples: Samples, real: bool) -> Model:
     warnings = []
     shading: np.ndarray | float = 1.0
     if samples.maps is not None:
-        # The solver wants maps of unit norm, so it finds the image times their norm.
+        # The solver is quickest with maps of unit norm, so it finds the image times their norm.
+        # Where the coils see little, that division would amplify the noise, so it stops short.
         size = float(abs(samples.maps).max())
         maps = coils.mix(mixing, samples.maps / size)
         lengths = norm(maps)
-        inverse = (lengths > 1e-4) / np.maximum(lengths, 1e-4)
+        inverse = (lengths > 0) / np.maximum(lengths, WEAKEST_MAP * lengths.max())
         maps, shading = maps * inverse, inverse / size
     elif len(values) > 1:
         given = None if samples.calibration is None else coils.mix(mixing, samples.calibration)

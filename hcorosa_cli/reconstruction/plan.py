@@ -9,14 +9,16 @@ import numpy as np
 
 from hcorosa_cli.acquisition.espirit import calibration_region
 from hcorosa_cli.errors import DataError, OptionError
+from hcorosa_cli.fourier import resize_centred
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.methods.pnp import check_denoiser
 from hcorosa_cli.parallel import Task, cores
 from hcorosa_cli.reconstruction import conventions
 from hcorosa_cli.reconstruction.measurement import Measurement, Raw, Samples
+from hcorosa_cli.reconstruction.model import recentred
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.slice import Outcome, Tick, solve_slice
-from hcorosa_cli.stack import Index, Stack, finite
+from hcorosa_cli.stack import Index, Stack, finite, in_slice
 
 # Work is counted in pixels times iterations. These are the amounts that repay loading
 # the compiled kernels, and starting worker processes.
@@ -107,10 +109,7 @@ class Plan:
 
     def _maps(self, maps: Stack, index: Index) -> np.ndarray:
         own = index[len(index) - len(maps.batch) :]
-        values = finite(maps.read(own), own, "maps").reshape(-1, *self.grid)
-        if not values.any():
-            raise DataError("the maps are zero everywhere", "maps")
-        return values
+        return finite(maps.read(own), own, "maps").reshape(-1, *self.grid)
 
     @property
     def _calibrates(self) -> bool:
@@ -143,6 +142,8 @@ class Plan:
                     "as coil, row, col, for all slices or for each; does it need --axes?",
                     "maps",
                 )
+            if not sum(self._maps(maps, index).any() for index in maps.indices()):
+                raise DataError("the maps are zero everywhere", "maps")
         if options.method == "pnp":
             check_denoiser(options.denoiser, self.grid)
         if options.keep_phase and kspace.coils > 1 and not options.recipe.solve:
@@ -153,17 +154,28 @@ class Plan:
         peaks = {}
         for index in self.kspace.indices():
             values, mask = self._read(index)
-            peaks[index] = abs(finite(values[:, mask], index)).max(initial=0)
+            peaks[index] = float(abs(finite(values[:, mask], index)).max(initial=0))
         strongest = max(peaks, key=peaks.__getitem__)
         on_grid = self.data.trajectory is None
         if on_grid:
             self._settle_convention(strongest)
         if not peaks[strongest]:
             raise DataError("every measured sample is zero")
-        samples = self._samples(strongest)
-        if samples.mask is not None and self._calibrates:
-            given = samples.calibration
-            calibration_region(samples.mask if given is None else (given != 0).any(0))
+        if not 1e-30 < peaks[strongest] < 1e30:
+            raise DataError(
+                f"its peak, {peaks[strongest]:g}, is beyond single precision; rescale it"
+            )
+        if self._calibrates and on_grid:
+            for index in filter(peaks.__getitem__, peaks):
+                self._check_centre(index)
+
+    def _check_centre(self, index: Index) -> None:
+        samples, _ = recentred(self._samples(index))
+        assert samples.mask is not None
+        given = samples.calibration
+        calibration_region(samples.mask if given is None else (given != 0).any(0), in_slice(index))
+        if given is not None and not resize_centred(self._read(index)[1], (9, 9)).any():
+            self.warnings.append(f"the centre of k-space is missing{in_slice(index)}")
 
     def _settle_convention(self, index: Index) -> None:
         values, mask = self._read(index)

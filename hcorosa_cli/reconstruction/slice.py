@@ -48,6 +48,8 @@ def solve_slice(
         values=(samples.values / (unit or 1)).astype(np.complex64),
         noise=None if samples.noise is None else samples.noise / (unit or 1),
     )
+    if samples.maps is not None and not samples.maps.any():
+        unit = 0  # no coil sees this slice
     if options.recipe.solve and unit:
         outcome = _regularised(samples, unit, options, compiled, preview, tick)
     else:
@@ -94,10 +96,15 @@ def _regularised(
     lam, result = best_lambda(trial, lam) if options.lam == "best" else (lam, run(lam))
     outcome = Outcome(finished(result), "real" if real else "complex", lam, model.noise)
     outcome.warnings = model.warnings
-    if options.lam == "auto" and not model.warnings and _misfits(model, result.image):
-        remedy = "if the image has negative values, set --range"
-        if not real:
-            remedy = "check --axes and any maps, trajectory and --shape"
+    # A λ far above the automatic one is meant not to fit.
+    if (
+        lam < 3 * method.automatic_lambda(model.error)
+        and not model.warnings
+        and _misfits(model, result.image)
+    ):
+        remedy = "check --axes and any maps, trajectory and --shape"
+        if real:
+            remedy = "set --range if the image has negative values, or try --model complex"
         outcome.warnings.append(f"the result does not fit the data; {remedy}")
     if preview:
         outcome.maps = {title: values[samples.crop] for title, values in result.maps().items()}

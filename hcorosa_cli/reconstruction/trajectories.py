@@ -36,7 +36,10 @@ def arrange_samples(
     if trailing and (samples.shape[extra:] != layout or (axes and axes[0] in ("row", "col"))):
         samples = np.moveaxis(samples, range(len(layout)), range(extra, samples.ndim))
     if extra < 0 or samples.shape[extra:] != layout:
-        raise DataError(f"its shape is {found}, and the trajectory has samples of shape {layout}")
+        raise DataError(
+            f"its shape is {found}, and the trajectory has samples of shape {layout}; "
+            "one trajectory serves all slices and frames"
+        )
     names = [axis for axis in axes or ("coil",) if axis in ("time", "slice", "coil")]
     if extra and len(names) != extra:
         raise DataError(

@@ -1,6 +1,7 @@
 """The output of `score`."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -47,6 +48,12 @@ def _means(rows: Sequence[ScoreRow]) -> list[ScoreRow]:
         if row.group is not None:
             groups[row.group].append(row.scores)
     return [
-        ScoreRow("mean", group, Scores(*(sum(c) / len(c) for c in zip(*scores, strict=True))))
+        ScoreRow("mean", group, Scores(*map(_mean, zip(*scores, strict=True))))
         for group, scores in groups.items()
     ]
+
+
+def _mean(values: Sequence[float]) -> float:
+    """Without the slices whose reference is blank, which have no SNR."""
+    kept = [value for value in values if value != -math.inf] or values
+    return sum(kept) / len(kept)

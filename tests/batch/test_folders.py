@@ -159,3 +159,34 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(run, simulated):
     )
     assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)
     assert b"no Dask scheduler answers" in done.stderr
+
+
+def test_everything_in_one_folder_twice(run, brain):
+    np.save("a.npy", brain)
+    np.save("shared.npy", np.ones(brain.shape))
+    for name in ("npy", "nifti", "npy"):
+        run("simulate . --mask-from shared.npy --format", name)
+    assert (
+        "2 scans: 2 done" in run("recon --kspace . --mask shared.npy --method zero-filled").stderr
+    )
+    Path("shared.npy").unlink()
+    run("recon --kspace a_kspace.npy")
+    assert "1 scans" in run("simulate .").stderr
+    for path in Path().glob("a.n*_zero*"):
+        path.unlink()
+    assert len(json.loads(run("score . . --format json").stdout)) == 1
+
+
+def test_a_users_own_mask_is_named_and_kept(run, brain):
+    np.save("a.npy", brain)
+    np.save("a_mask.npy", brain > 0.5)
+    assert "a_mask.npy: skipped" in run("simulate .", status=1).stderr
+    assert np.array_equal(np.load("a_mask.npy"), brain > 0.5)
+
+
+def test_an_unforeseen_failure_spares_the_other_scans(run, simulated, monkeypatch):
+    monkeypatch.setattr(
+        "hcorosa_cli.formats.geometry.Geometry.millimetres", property(lambda _: 1 / 0)
+    )
+    done = run("recon --kspace sim -o out --method zero-filled --jobs 1", status=1)
+    assert "4 done, 1 failed" in done.stderr

@@ -52,6 +52,7 @@ def bad_files(measured):
         ("recon --kspace k.npy --mask narrow.npy", 1, "narrow.npy: the mask's shape is (73, 50)"),
         ("recon --kspace k.npy --mask blank.npy", 1, "blank.npy: the mask is empty"),
         ("recon --kspace k.npy -o k.npy", 1, "never overwritten"),
+        ("recon --kspace k.npy --lambda best --reference image.npy -o image.npy", 1, "never"),
         ("recon --kspace k.npy -o link.npy", 1, "never overwritten"),
         ("recon --kspace k.npy -o nowhere/out.npy", 1, "folder does not exist"),
         ("recon --kspace k.npy -o out.xyz", 2, "--format"),

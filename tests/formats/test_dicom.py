@@ -185,3 +185,27 @@ def test_a_series_replaces_only_an_earlier_one(stack, run):
     Path("derived/mine.txt").touch()
     run("recon --kspace k.npy --method zero-filled --format dicom -o derived")
     assert {"mine.txt", "hcorosa_00001.dcm", "k_zero-filled"} <= set(listing("derived"))
+
+
+def test_a_folder_for_results_keeps_each_series_and_the_users_json(stack, run):
+    for name in "ab":
+        np.save(f"{name}.npy", fft(stack))
+        run(f"recon --kspace {name}.npy --method zero-filled --format dicom -o out/")
+    assert {"a_zero-filled", "b_zero-filled"} <= set(listing("out"))
+    Path("scan.json").write_text("{}")
+    run("recon --kspace a.npy --format dicom -o scan", status=1)
+    assert Path("scan.json").read_text() == "{}"
+
+
+def test_a_series_survives_rounding_and_strays_and_names_a_lost_slice(stack, run):
+    write_series("series", stack)
+    for name, cosine in [("S1I9", 0.004999), ("S1I7", 0.005001)]:
+        item = pydicom.dcmread(f"series/{name}")
+        item.ImageOrientationPatient[2] = cosine
+        item.save_as(f"series/{name}")
+    Path("series/thumbnail.png").write_bytes(b"\x89PNG\r\n")
+    Path("series/index").write_bytes(b"\x08\0\0\0stray")
+    Path("series/S1I6").touch()
+    done = run("simulate series")
+    assert "3 slices" in done.stderr
+    assert "S1I6 is named like a slice" in done.stderr

@@ -113,14 +113,17 @@ def test_a_partial_echo_stays_unmeasured(coil_images):
 
 
 def test_a_separate_reference_serves_only_the_maps_and_noise_whitens(run, coil_images, rng):
-    levels = np.array([0.002, 0.002, 0.004, 0.1])[:, None]
-    kspace = fft(coil_images) + levels[..., None] * gaussian(rng, coil_images.shape, "F")
+    def noisy(*shape):
+        """Mostly interference, which all coils share."""
+        return 0.002 * gaussian(rng, (4, *shape), "F") + 0.1 * gaussian(rng, shape, "F")
+
+    kspace = fft(coil_images) + noisy(40, 32)
     lines = [(kspace[:, y], {"y": y}) for y in range(0, 40, 2)]
     lines += [
         (7 * fft(coil_images)[:, y], {"y": y, "flag": "PARALLEL_CALIBRATION"})
         for y in range(10, 30)
     ]
-    noise = [(levels * gaussian(rng, (4, 512), "F"), {"flag": "NOISE_MEASUREMENT"})]
+    noise = [(noisy(512), {"flag": "NOISE_MEASUREMENT"})]
     scores = []
     for extra in ([], noise):
         write([(s, dict(f)) for s, f in extra + lines], (32, 40, 1), (32, 40, 1), parallel=SEPARATE)
@@ -141,3 +144,18 @@ def test_what_is_not_supported_is_refused_by_name(trajectory, flag, name, run):
         trajectory,
     )
     assert name in run("recon --kspace scan.h5", status=1).stderr
+
+
+def test_images_apart_only_in_a_user_counter_are_not_averaged(run):
+    counters = [{"y": y, "user": (n, *[0] * 7)} for y, n in np.ndindex(8, 2)]
+    write([(np.ones((1, 8)), fields) for fields in counters], (8, 8, 1), (8, 8, 1))
+    assert "idx.user" in run("recon --kspace scan.h5", status=1).stderr
+
+
+def test_a_frame_that_was_cut_short_is_named(run, coil_images):
+    kspace = fft(coil_images)
+    counters = [(n, y) for n, y in np.ndindex(2, 40) if n == 0 or y < 10]
+    write(
+        [(kspace[:, y], {"y": y, "repetition": n}) for n, y in counters], (32, 40, 1), (32, 40, 1)
+    )
+    assert "centre of k-space is missing in slice 1" in run("recon --kspace scan.h5").stderr

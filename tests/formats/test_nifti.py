@@ -53,8 +53,8 @@ def test_a_slice_on_any_axis_keeps_its_place(run, volume):
     nibabel.save(nibabel.Nifti1Image(volume[:, None, :, 0], SFORM), "thin.nii")
     run(f"simulate thin.nii {LOSSLESS}")
     run(f"{UNDO} -o back.nii")
-    assert snr(volume[..., 0], nibabel.load("back.nii").get_fdata()) > 100
-    np.testing.assert_allclose(nibabel.load("back.nii").affine, SFORM[:, [0, 2, 1, 3]], atol=1e-5)
+    assert snr(volume[:, None, :, 0], nibabel.load("back.nii").get_fdata()) > 100
+    np.testing.assert_allclose(nibabel.load("back.nii").affine, SFORM, atol=1e-5)
 
 
 @pytest.mark.parametrize("turn", [[[0, -1], [1, 1], [2, -1]], [[1, 1], [2, -1], [0, 1]]])
@@ -102,3 +102,13 @@ def test_damaged_files(run, volume):
     Path("huge.nii").write_bytes(image.header.binaryblock + whole[348:])
     assert "cut.nii.gz: it cannot be read" in run("simulate cut.nii.gz", status=1).stderr
     assert "huge.nii: it is cut short" in run("simulate huge.nii", status=1).stderr
+
+
+def test_a_sloppy_header_still_travels(run, brain):
+    image = nibabel.Nifti1Image(brain, None)
+    image.header.set_sform(np.diag([2, 3, 0, 1]), 1)
+    image.header["xyzt_units"] = 7
+    nibabel.save(image, "flat.nii")
+    run(f"simulate flat.nii {LOSSLESS}")
+    run(f"{UNDO} -o back.nii")
+    assert np.array_equal(nibabel.load("back.nii").affine, np.diag([2, 3, 1, 1]))

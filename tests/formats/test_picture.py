@@ -29,3 +29,11 @@ def test_a_mask_as_a_picture(run, measured):
     run("recon --kspace k.npy --mask m.png -o a.npy")
     run("recon --kspace k.npy --mask m.npy -o b.npy")
     assert np.array_equal(np.load("a.npy"), np.load("b.npy"))
+
+
+def test_a_mask_in_the_alpha_channel_or_in_colours(brain):
+    mask = brain > 0.5
+    Image.fromarray(np.dstack([np.full(mask.shape, 255), 255 * mask]).astype("B")).save("a.png")
+    Image.fromarray(np.array([[68, 1, 84], [253, 231, 37]], "B")[1 * mask]).save("b.png")
+    for name in ("a.png", "b.png"):
+        assert np.array_equal(load(locate(name), "mask").array != 0, mask)

@@ -72,6 +72,12 @@ def test_matlab_indices_and_variables(save, run, brain):
         assert "data (73 x 61), image (73 x 61)" in run("recon --kspace", name, status=1).stderr
 
 
+def test_a_matlab_struct(brain):
+    scipy.io.savemat("a.mat", {"scan": {"name": "x", "inner": {"image": brain}}})
+    assert np.array_equal(load(locate("a.mat")).array, brain)
+    assert np.array_equal(load(locate("a.mat:scan.inner.image")).array, brain)
+
+
 HEADER = """<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD"><encoding><reconSpace>
 <matrixSize><x>41</x><y>40</y><z>1</z></matrixSize>
 <fieldOfView_mm><x>82</x><y>80</y><z>3</z></fieldOfView_mm></reconSpace></encoding></ismrmrdHeader>"""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import fft, ifft, snr
+from support import SAMPLES, fft, ifft, sample, snr
 
 from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.methods import METHODS
@@ -86,7 +86,7 @@ def test_any_size_is_recovered_when_fully_sampled(shape, rng):
 
 
 def test_negative_values_need_a_range(brain):
-    signed = brain - 0.4
+    signed = brain - 0.25
     with pytest.warns(UserWarning, match="--range"):
         reconstruct(fft(signed), fft="centered")
     assert snr(signed, reconstruct(fft(signed), range=(-np.inf, np.inf), fft="centered")) > 40
@@ -109,3 +109,28 @@ def test_another_scans_mask_is_named(brain):
 def test_the_search_finds_a_known_maximum(best):
     lam, _ = best_lambda(lambda lam: (-np.cosh(np.log(lam / best)), None), 0.01)
     assert lam == pytest.approx(best, rel=0.05)
+
+
+@pytest.mark.parametrize("name", [path.stem for path in sorted(SAMPLES.glob("slices/*.npy"))])
+def test_every_sample_is_known_to_be_split_or_whole(name):
+    image = sample(name)
+    assert snr(image, reconstruct(fft(image), method="zero-filled")) > 100
+    with pytest.warns(UserWarning, match="--fft shifted"):
+        reconstruct(np.fft.fftshift(np.fft.fft2(image)), method="zero-filled")
+
+
+def test_the_reference_is_laid_out_like_the_k_space(case, brain):
+    kspace, mask, _ = case
+    turned = reconstruct(kspace.T, mask.T, lam="best", reference=brain.T, axes="col,row")
+    assert np.array_equal(turned, reconstruct(kspace, mask, lam="best", reference=brain))
+
+
+@pytest.mark.parametrize("scale", [1e-60, 1e60])
+def test_units_beyond_single_precision_are_refused(scale, case):
+    with pytest.raises(ValueError, match="single precision"):
+        reconstruct(case[0].astype(complex) * scale)
+
+
+def test_a_tiny_lambda_does_not_amplify_rounding(brain):
+    kspace, mask = simulate(brain, "radial", 0.3)
+    assert snr(reconstruct(kspace, mask, lam=1e-4), reconstruct(kspace, mask, lam=1e-8)) > 35

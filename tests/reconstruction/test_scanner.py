@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import exact_dft, fft, ifft, radial_spokes, rss, sample, snr, with_phase
+from support import exact_dft, fft, gaussian, ifft, radial_spokes, rss, sample, snr, with_phase
 
 from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.methods import METHODS
@@ -124,3 +124,46 @@ def test_wrong_units_are_named(scale, word, radial):
     image, points, single, _ = radial
     with pytest.raises(ValueError, match=f"trajectory: .*{word}"):
         reconstruct(single, trajectory=points * scale, shape=image.shape)
+
+
+@pytest.mark.parametrize("coils", [1, 4])
+def test_an_echo_off_centre_only_adds_a_linear_phase(coils, head):
+    kspace, _ = simulate(with_phase(head), "random", 0.3, sigma=0.01, coils=coils)
+    options = {"keep_phase": True} | (COILS if coils > 1 else {})
+    moved = reconstruct(np.roll(kspace, (14, -9), (-2, -1)), **options)
+    assert snr(ifft(np.roll(fft(reconstruct(kspace, **options)), (14, -9), (0, 1))), moved) > 25
+
+
+def test_a_negated_image_is_complex(head):
+    kspace, _ = simulate(-head, "radial", 0.4)
+    assert snr(head, reconstruct(kspace)) > 17
+
+
+def test_weak_or_absent_maps_do_not_amplify_noise(head, rng):
+    rows, cols = np.ogrid[-1:1:80j, -1:1:75j]
+    maps = coil_maps(4, head.shape) * np.exp(-4 * (rows**2 + cols**2))
+    kspace = fft(maps * head) + 0.003 * gaussian(rng, maps.shape, "F")
+    both = np.stack([maps, 0 * maps])
+    seen, unseen = reconstruct(np.stack([kspace] * 2), maps=both, axes="slice,coil,row,col")
+    assert snr(head, seen) > 15
+    assert not unseen.any()
+
+
+def test_one_noisy_coil_is_turned_down(head, rng):
+    kspace, mask = simulate(head, "lines", 0.5, sigma=0.01, coils=8)
+    clean = snr(head, reconstruct(kspace, **COILS))
+    kspace[0] += 0.1 * gaussian(rng, head.shape, "F") * mask
+    assert snr(head, reconstruct(kspace, **COILS)) > clean - 2
+
+
+def test_wrong_maps_are_named_at_any_ordinary_lambda(head):
+    kspace, _ = simulate(head, "lines", 0.5, coils=4)
+    with pytest.warns(UserWarning, match="does not fit"):
+        reconstruct(kspace, maps=coil_maps(4, head.shape)[::-1].conj(), lam=0.002, **COILS)
+
+
+def test_the_slice_without_a_centre_is_named(head):
+    kspace, _ = simulate(np.stack([head, head / 2]), "lines", 0.5, coils=2)
+    kspace[1, :, 42] = 0
+    with pytest.raises(ValueError, match="in slice 1;"):
+        reconstruct(kspace, axes="slice,coil,row,col")

@@ -9,7 +9,7 @@ import pydicom
 from pydicom.pixels import apply_modality_lut, get_decoder
 
 from hcorosa_cli.errors import DataError, blame, install_hint
-from hcorosa_cli.formats.dicom.series import open_dataset, series_files
+from hcorosa_cli.formats.dicom.series import open_dataset, series_files, strays_like
 from hcorosa_cli.formats.geometry import LPS, Geometry
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.stack import name_axes
@@ -66,10 +66,12 @@ class Frame(NamedTuple):
 
 
 def read(source: Source, role: str) -> Scan:
-    notes: list[str] = []
+    files = series_files(source)
+    strays = strays_like(files) if source.path.is_dir() else []
+    notes = [f"{name} is named like a slice but is not DICOM, and was left out" for name in strays]
     # pydicom warns of every breach of the standard, and real files hold many harmless ones.
     with warnings.catch_warnings(action="ignore"):
-        frames = _components(_all_frames(series_files(source)), notes)
+        frames = _components(_all_frames(files), notes)
         if len({frame.values.shape for frame in frames}) > 1:
             raise DataError("its images differ in size")
         places, geometry = _sort(frames, notes)
@@ -155,10 +157,13 @@ def _sort(frames: list[Frame], notes: list[str]) -> tuple[list[list[Frame]], Geo
     """The frames at each place along the slice normal, and the geometry of those places."""
     frames = sorted(frames, key=lambda frame: frame.turn)
     first = frames[0]
+    spacing = first.vector("PixelMeasuresSequence", "PixelSpacing", 2)
+    thickness = abs(float(first.get("PixelMeasuresSequence", "SliceThickness") or 1))
     if any(frame.position is None or frame.orientation is None for frame in frames):
         if len({id(frame.header) for frame in frames}) > 1:
             notes.append("its slices have no positions, so instance numbers give their order")
-        return [[frame] for frame in frames], None
+        voxel = None if spacing is None else Geometry.of_voxel(np.array([*spacing, thickness]))
+        return [[frame] for frame in frames], voxel
     cosines = np.array([frame.orientation for frame in frames])
     if abs(cosines - cosines[0]).max() > 0.02:
         raise DataError("its frames differ in orientation, so they form no stack")
@@ -168,15 +173,13 @@ def _sort(frames: list[Frame], notes: list[str]) -> tuple[list[list[Frame]], Geo
     if first.header.get("Manufacturer") == MAKER and depths[0] > depths.min():
         # Our own files keep the order of the array that they were written from.
         normal, depths = -normal, -depths
-    spacing = first.vector("PixelMeasuresSequence", "PixelSpacing", 2)
     row_step, col_step = (1, 1) if spacing is None else spacing
     order = np.argsort(depths, kind="stable")
     groups = np.split(order, 1 + np.flatnonzero(np.diff(depths[order]) > SAME_PLACE * row_step))
     corners = positions[[group[0] for group in groups]]
 
     if len(groups) == 1:
-        gap = first.get("PixelMeasuresSequence", "SliceThickness")
-        step = normal * abs(float(gap or 1))
+        step = normal * thickness
     else:
         step = (corners[-1] - corners[0]) / (len(groups) - 1)
         if abs(np.diff(corners, axis=0) - step).max() > 0.05 * np.linalg.norm(step):

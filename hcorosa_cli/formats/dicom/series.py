@@ -1,16 +1,19 @@
 """Grouping DICOM files into series."""
 
+import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pydicom
 from pydicom.uid import ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from hcorosa_cli.errors import DataError, NamedError
-from hcorosa_cli.formats import recognise, visible_files
+from hcorosa_cli.formats import recognise, split_name, visible_files
 from hcorosa_cli.formats.scan import Source
 
 
@@ -38,18 +41,20 @@ def group(files: Iterable[Path]) -> tuple[list[Series], list[Path]]:
     and so does each multi-frame file. A DICOMDIR or a report is passed over.
     """
     members, titles, damaged = defaultdict(list), {}, []
+    orientations: list[np.ndarray] = []
     for path in files:
         try:
             with warnings.catch_warnings(action="ignore"):
                 header = open_dataset(path, pixels=False)
                 if "Rows" in header:
-                    key = _key(header, path)
+                    key = _key(header, path, orientations)
                     members[key].append(path)
                     titles[key] = header.get("SeriesNumber"), header.get("SeriesDescription", "")
                 elif _should_have_pixels(header):
                     damaged.append(path)
         except Exception:
             damaged.append(path)
+    damaged = [path for path in damaged if _claims_to_be_dicom(path)]
     seen: Counter[str] = Counter()
     found = []
     for key, paths in members.items():
@@ -73,7 +78,7 @@ def series_files(source: Source) -> tuple[Path, ...]:
     if damaged:
         raise NamedError(damaged[0], "it is damaged, and may be a slice of the series; remove it")
     if not found:
-        raise DataError("it is a folder that holds no DICOM image")
+        raise DataError("it is a folder that holds no DICOM series; a folder of scans goes with -o")
     chosen = [series for series in found if source.selector in (None, series.label)]
     if len(chosen) != 1:
         names = ", ".join(
@@ -84,11 +89,31 @@ def series_files(source: Source) -> tuple[Path, ...]:
     return chosen[0].files
 
 
-def _key(header: pydicom.Dataset, path: Path) -> tuple[object, ...]:
+def _key(header: pydicom.Dataset, path: Path, orientations: list[np.ndarray]) -> tuple[object, ...]:
+    """What the files of one series share. `orientations` collects the distinct ones."""
     if int(header.get("NumberOfFrames") or 1) > 1:
         return (path,)
-    orientation = tuple(round(float(x), 2) for x in header.get("ImageOrientationPatient") or ())
-    return header.get("SeriesInstanceUID"), header.Rows, header.Columns, orientation
+    cosines = np.resize(np.array(header.get("ImageOrientationPatient") or [0], float), 6)
+    alike = [n for n, known in enumerate(orientations) if abs(known - cosines).max() < 0.01]
+    if not alike:
+        alike.append(len(orientations))
+        orientations.append(cosines)
+    return header.get("SeriesInstanceUID"), header.Rows, header.Columns, alike[0]
+
+
+def _claims_to_be_dicom(path: Path) -> bool:
+    """A file with no preamble is recognised by four bytes, which a stray one may have too."""
+    with suppress(OSError):
+        return split_name(path)[1] is not None or pydicom.misc.is_dicom(path)
+    return True
+
+
+def strays_like(files: tuple[Path, ...]) -> list[str]:
+    """The files beside a series that are named like its own, but are not DICOM."""
+    patterns = {re.sub(r"\d+", "0", path.name) for path in files}
+    beside = sorted(set(files[0].parent.iterdir()) - set(files))
+    alike = (p for p in beside if p.is_file() and re.sub(r"\d+", "0", p.name) in patterns)
+    return [path.name for path in alike if recognise(path) is None]
 
 
 def _should_have_pixels(header: pydicom.Dataset) -> bool:
