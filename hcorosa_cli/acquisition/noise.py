@@ -67,7 +67,7 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
 
     # Each pair appears twice, so n values give σ to within 1 / sqrt(2n).
     noise = _rms(odd)
-    if bound < noise * (1 + 1.5 / (2 * odd.size) ** 0.5):
+    if bound < noise * (1 + 3 / (2 * odd.size) ** 0.5):
         noise = bound if odd.size < 16 * FEWEST else min(noise, bound)
     floor = min(bound, _rms(odd[odd.size // 2 :])) if odd.size >= 8 * FEWEST else bound
     central = slice(2 * FEWEST)

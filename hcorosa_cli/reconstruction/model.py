@@ -69,7 +69,10 @@ def build_model(samples: Samples, options: Options) -> Model:
             filled = to_image(samples.values[0])
             peak, mask = float(abs(filled).max()), np.fft.ifftshift(samples.mask).astype(np.float32)
             noise = evidence.noise / peak
-            return Model(Cartesian(filled.real / peak, mask), noise, noise, peak, 1.0, warnings)
+            acquisition = Cartesian(filled.real / peak, mask)
+            # The more of k-space is known, the more of the task is to remove noise.
+            error = noise * (0.94 + min(float(np.mean(acquisition.transfer > 0)), 0.4))
+            return Model(acquisition, noise, error, peak, 1.0, warnings)
     if needs_real and not real:
         raise DataError(f"{needs_real} is for real images, and this one is complex; see --model")
     if real:
