@@ -10,7 +10,8 @@ import numpy as np
 
 from benchmarks.common import command, peak_megabytes, race, read_cfl, sample, table, write_cfl
 from hcorosa_cli import reconstruct, simulate
-from hcorosa_cli.formats import load, locate
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.search import best_lambda
 

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hcorosa_cli.formats import load, locate
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.report.tables import as_markdown
 
 SLICES = Path(__file__).resolve().parents[1] / "sample_data" / "slices"

@@ -5,6 +5,7 @@ PSNR ?= 20
 RESULTS ?= results
 FIGURE ?= sample_data/slices/brain_axial.npy
 PNP_LAMBDA ?= best
+EXTENSIONS ?= oriented
 
 checksum = $(firstword $(shell $(1) | cksum))
 # File names and contents, so that an added, removed or changed file is noticed.
@@ -28,7 +29,6 @@ simulation = $(shell echo $(1) | sed -E 's/^([a-z]+)([0-9]+)/--pattern \1 --dens
 
 # A row is a method, or METHOD+VARIANT.
 PNP := $(if $(DENOISER),pnp+$(PNP_LAMBDA:best=tuned)$(call checksum,cat "$(DENOISER)"))
-EXTENSIONS := oriented
 rows_1 := hcorosa hcorosa+auto corosa tgv2 tv2 hs $(EXTENSIONS)
 rows_2 := $(rows_1)
 rows_3 := hcorosa hcorosa+auto corosa $(PNP) $(EXTENSIONS)
@@ -45,7 +45,7 @@ NUMERICS := $(wildcard $(addprefix hcorosa_cli/,$(addsuffix /*.py,acquisition me
 TABULATE := $(BIN)/python -m experiments.tables
 IMAGE_STAMP := $(WORK)/images-$(call contents,$(IMAGES)).stamp
 OUTSIDE := $(WORK)/external-$(if $(EXTERNAL),$(call contents,$(EXTERNAL)),none)
-ROW_STAMP := $(OUT)/.rows-$(call checksum,echo $(PNP) $(OUTSIDE))
+ROW_STAMP := $(OUT)/.rows-$(call checksum,echo $(PNP) $(OUTSIDE) $(EXTENSIONS))
 
 empty :=
 comma := ,

@@ -12,8 +12,10 @@ def main() -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # Imports make many objects and no garbage, so collecting during them is wasted time.
     gc.disable()
-    from hcorosa_cli.commands import cli
-
+    try:
+        from hcorosa_cli.commands import cli
+    except KeyboardInterrupt:
+        sys.exit(130)
     gc.freeze()
     gc.enable()
     # Unwind on SIGTERM as on Ctrl-C, so that partial files and workers are cleared away.

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hcorosa_cli.errors import OptionError, blame
-from hcorosa_cli.formats import read_bytes
+from hcorosa_cli.formats.access import read_bytes
 from hcorosa_cli.metrics import compare, gain_warning
 from hcorosa_cli.parallel import in_order, local_workers
 from hcorosa_cli.reconstruction.measurement import Measurement

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from hcorosa_cli import formats
 from hcorosa_cli.errors import NamedError
 from hcorosa_cli.formats import sidecar
+from hcorosa_cli.formats.paths import visible_files
 from hcorosa_cli.formats.scan import Source
+from hcorosa_cli.formats.table import recognise, split_name
 
 COMPANIONS = ("_mask", "_maps", "_trajectory", "_preview")
 """Name endings of the files that go with a scan."""
@@ -19,7 +20,7 @@ Scans = dict[str, Source]
 
 def find_scans(root: Path, *skip: Path) -> Scans:
     """Every scan below `root`, by its relative path without a suffix. Stray files are left out."""
-    files = sorted(formats.visible_files(root, *skip), key=lambda path: (path.parent, path.name))
+    files = sorted(visible_files(root, *skip), key=lambda path: (path.parent, path.name))
     found = [
         pair
         for folder, group in groupby(files, lambda path: path.parent)
@@ -56,7 +57,7 @@ def kspaces_in(root: Path, scans: Scans) -> Scans:
     """The k-space among `scans`, by name without `_kspace`."""
 
     def stem(source: Source) -> str:
-        return str(source.path.parent / formats.split_name(source.path)[0])
+        return str(source.path.parent / split_name(source.path)[0])
 
     # NAME beside NAME_kspace is the image that was measured.
     stems = set(map(stem, scans.values()))
@@ -97,16 +98,16 @@ def _some(root: Path, scans: Scans, content: str) -> Scans:
 
 def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[str, Source]]:
     def name(path: Path) -> str:
-        return (path.parent / formats.split_name(path)[0]).relative_to(root).as_posix()
+        return (path.parent / split_name(path)[0]).relative_to(root).as_posix()
 
     dicom = []
     for path in files:
         try:
-            entry = formats.recognise(path)
+            entry = recognise(path)
         except OSError:
             entry = None
         # A file that is only named like a scan is kept, so that its fault gets reported.
-        entry = entry or formats.split_name(path)[1]
+        entry = entry or split_name(path)[1]
         if entry and entry.name == "dicom":
             dicom.append(path)
         elif entry:

@@ -7,11 +7,14 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hcorosa_cli import __version__, formats
+from hcorosa_cli import __version__
 from hcorosa_cli.errors import DataError, NamedError, OptionError, WorkersLost, blame
-from hcorosa_cli.formats import Format, sidecar
+from hcorosa_cli.formats import sidecar
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import check_replaceable, files_of, parts_of
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import check_outputs, prepare_folder
+from hcorosa_cli.formats.table import Format
 from hcorosa_cli.parallel import Task, Workers, in_order
 
 
@@ -60,11 +63,11 @@ class Job(ABC):
         with self.blame():
             for folder in {path.parent for path in (*self.paths, *self.figures)}:
                 prepare_folder(folder, self.in_folder)
-            files = [file for source in self.inputs.values() for file in formats.files_of(source)]
-            written = [part for path in self.paths for part in formats.parts_of(path)]
+            files = [file for source in self.inputs.values() for file in files_of(source)]
+            written = [part for path in self.paths for part in parts_of(path)]
             check_outputs([*written, *self.figures], files)
             for output in self.outputs:
-                formats.check_replaceable(output.path, output.format)
+                check_replaceable(output.path, output.format)
             digests = {role: _digest(source) for role, source in self.inputs.items()}
             self.record = {"options": sidecar.plain(self.request), "inputs": digests}
             self.skipped = resume and self._is_done()
@@ -74,7 +77,7 @@ class Job(ABC):
     def load(self, role: str, content: str | None = None) -> Scan | None:
         if role not in self.inputs:
             return None
-        scan = formats.load(self.inputs[role], content or role)
+        scan = load(self.inputs[role], content or role)
         self.warnings += scan.warnings
         return scan
 
@@ -90,9 +93,7 @@ class Job(ABC):
             record = sidecar.read(path) or {}
             if any(record.get(key) != value for key, value in expected.items()):
                 return False
-            if not (
-                sidecar.describes(record, path) and all(map(Path.exists, formats.parts_of(path)))
-            ):
+            if not (sidecar.describes(record, path) and all(map(Path.exists, parts_of(path)))):
                 return False
         return all(figure.exists() for figure in self.figures)
 
@@ -154,7 +155,7 @@ def _guard(job: Job) -> Iterator[None]:
 
 def _digest(source: Source) -> str | None:
     """What a rerun compares. A stream has none, and an unreadable file fails when it's loaded."""
-    files = [file for file in formats.files_of(source) if file.is_file()]
+    files = [file for file in files_of(source) if file.is_file()]
     try:
         return sidecar.digest(files, source.selector or "") if files else None
     except OSError:

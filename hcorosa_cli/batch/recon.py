@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hcorosa_cli import formats
 from hcorosa_cli.batch.job import Job, Output, describe
 from hcorosa_cli.errors import DataError
+from hcorosa_cli.formats.access import read_bytes, save
 from hcorosa_cli.formats.geometry import align
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
@@ -49,7 +49,7 @@ class ReconJob(Job):
             self.warn(f"--axes is ignored, as the file names its own: {', '.join(scan.axes or ())}")
         measurement = self._measurement(scan.named(self.axes))
         denoiser = self.inputs.get("denoiser")
-        model = formats.read_bytes(denoiser.path) if denoiser else b""
+        model = read_bytes(denoiser.path) if denoiser else b""
         self.plan = Plan(measurement, replace(self.options, denoiser=model))
         self.result = Scan(self.plan.image, self.plan.axes, scan.geometry)
         if not self.options.shape:
@@ -124,7 +124,7 @@ class ReconJob(Job):
                 }
                 draw_preview(images, maps, path, staging)
             record = {"content": "image", **self.record, "result": found}
-            formats.save(self._placed(), *self.outputs[0], record, staging)
+            save(self._placed(), *self.outputs[0], record, staging)
         for message in plan.warnings:
             self.warn(message)
         parts = [

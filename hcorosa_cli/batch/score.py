@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hcorosa_cli import formats
 from hcorosa_cli.batch.discovery import find_scans, images_in, is_batch, reference_name
 from hcorosa_cli.errors import blame
-from hcorosa_cli.formats import split_name
+from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.geometry import align
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
+from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.metrics import compare, gain_warning
 from hcorosa_cli.report.scores import ScoreRow
 from hcorosa_cli.stack import Axes, Stack
@@ -83,6 +83,6 @@ class Scorer:
         ]
 
     def _load(self, source: Source) -> Scan:
-        scan = formats.load(source)
+        scan = load(source)
         self.warnings += scan.warnings
         return scan

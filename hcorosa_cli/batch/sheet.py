@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from hcorosa_cli import formats
 from hcorosa_cli.batch.score import Pair
 from hcorosa_cli.errors import OptionError, blame
 from hcorosa_cli.formats import sidecar
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import files_of
 from hcorosa_cli.formats.scan import Source
 from hcorosa_cli.formats.staging import check_outputs, staged
+from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.metrics import Comparison
@@ -31,7 +33,7 @@ class Sheet:
         if masks and len(masks) != len(pairs):
             raise OptionError("give --mask once for each IMAGE")
         sources = [*masks, *(source for pair in pairs for source in pair[:2])]
-        check_outputs([path], [file for source in sources for file in formats.files_of(source)])
+        check_outputs([path], [file for source in sources for file in files_of(source)])
         self.path, self.masks = path, masks
         self.columns: list[Column] = []
         self.gains: list[float] = []
@@ -40,7 +42,7 @@ class Sheet:
         self.titles = [
             method.title
             if method and (masks or methods.count(method) == 1)
-            else formats.split_name(pair.image.path)[0]
+            else split_name(pair.image.path)[0]
             for method, pair in zip(methods, pairs, strict=True)
         ]
 
@@ -51,7 +53,7 @@ class Sheet:
         column = Column(self.titles[number], _real(image.read(index)), result.slices[middle])
         if self.masks:
             source = self.masks[number]
-            scan = formats.load(source, "mask")
+            scan = load(source, "mask")
             with blame(source):
                 mask = fit_mask(scan.array, image, scan.axes, lambda _: None, False)[index]
             pattern = _option(source, "pattern").capitalize().replace("Tsp", "TSP") or "Mask"

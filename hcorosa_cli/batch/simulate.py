@@ -2,8 +2,8 @@
 
 from dataclasses import asdict
 
-from hcorosa_cli import formats
 from hcorosa_cli.batch.job import Job, Output, describe
+from hcorosa_cli.formats.access import save
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
 from hcorosa_cli.simulation.measure import Experiment, measure
@@ -44,7 +44,7 @@ class SimulateJob(Job):
             for (content, (array, axes)), output in zip(scans.items(), self.outputs, strict=False):
                 record = {"content": content, **self.record, "result": found}
                 scan = Scan(array, axes, self.geometry, title=content)
-                formats.save(scan, *output, record, staging)
+                save(scan, *output, record, staging)
         pattern = self.request["pattern"] or "given"
         self.summary = (
             f"{describe(self.image.batch, self.image.plane)}, {pattern} mask, "

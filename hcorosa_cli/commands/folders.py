@@ -8,8 +8,8 @@ from hcorosa_cli.batch.discovery import Scans, find_scans, is_batch, partner
 from hcorosa_cli.batch.job import Job, run
 from hcorosa_cli.commands import console
 from hcorosa_cli.errors import NamedError, OptionError
-from hcorosa_cli.formats import split_name
 from hcorosa_cli.formats.scan import STREAM, Source
+from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.parallel import Workers
 
 
@@ -57,5 +57,8 @@ def run_folder(
             tally["failed" if job.error else "up to date" if job.skipped else "done"] += 1
             console.report(job)
             progress.step()
-    console.say(f"{count} scans: " + ", ".join(f"{n} {state}" for state, n in tally.items()))
+    console.say(
+        f"{count} scan{'s' * (count > 1)}: "
+        + ", ".join(f"{n} {state}" for state, n in tally.items())
+    )
     return "failed" in tally

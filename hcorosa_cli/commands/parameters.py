@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
-from hcorosa_cli import formats
 from hcorosa_cli.batch.job import Output
 from hcorosa_cli.errors import OptionError
+from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.formats.scan import STREAM, Source
+from hcorosa_cli.formats.table import WRITABLE, output_format, split_name
 from hcorosa_cli.stack import parse_axes
 
 
@@ -18,7 +19,7 @@ class SourceType(click.ParamType):  # type: ignore[type-arg]
     def convert(self, value: Any, param: Any, ctx: Any) -> Source:
         if not value:
             self.fail("the name is empty", param, ctx)
-        return value if isinstance(value, Source) else formats.locate(value)
+        return value if isinstance(value, Source) else locate(value)
 
 
 SOURCE = SourceType()
@@ -33,7 +34,7 @@ axes_option = click.option(
 format_option = click.option(
     "--format",
     "format_name",
-    type=click.Choice(list(formats.WRITABLE), case_sensitive=False),
+    type=click.Choice(list(WRITABLE), case_sensitive=False),
     help="The output's format.  [default: by its name, or npy]",
 )
 force_option = click.option(
@@ -49,15 +50,15 @@ def check_one_stream(*sources: Source | None) -> None:
 def scan_name(source: Source) -> str:
     if source.path == STREAM:
         return "stdin"
-    name = formats.split_name(source.path.resolve() if source.path.is_dir() else source.path)[0]
+    name = split_name(source.path.resolve() if source.path.is_dir() else source.path)[0]
     return f"{name}_{Path(source.selector).name}" if source.selector else name
 
 
 def named_output(path: Path, format_name: str | None) -> Output:
-    return Output(path, formats.output_format(path, format_name))
+    return Output(path, output_format(path, format_name))
 
 
 def default_output(folder: Path, name: str, format_name: str | None) -> Output:
-    entry = formats.WRITABLE[format_name or "npy"]
+    entry = WRITABLE[format_name or "npy"]
     series = entry.name == "dicom" and not name.endswith(("_kspace", "_mask"))
     return Output(folder / f"{name}{'' if series else entry.suffixes[0]}", entry)

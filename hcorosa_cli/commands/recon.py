@@ -17,7 +17,7 @@ from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
 from hcorosa_cli.commands.folders import Companions, output_folder, run_folder
 from hcorosa_cli.errors import OptionError
-from hcorosa_cli.formats import holds_only_our_series
+from hcorosa_cli.formats.paths import holds_only_our_series
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.parallel import Workers, cores, local_workers

@@ -13,8 +13,9 @@ from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
 from hcorosa_cli.commands.folders import Companions, run_folder
 from hcorosa_cli.errors import OptionError
-from hcorosa_cli.formats import sidecar, split_name
+from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.scan import STREAM, Source
+from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.parallel import SERIAL
 from hcorosa_cli.simulation.measure import Experiment
 from hcorosa_cli.simulation.patterns import PATTERNS

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats import reading
+from hcorosa_cli.formats.access import reading
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.hdf5 import open_file
 from hcorosa_cli.formats.scan import Scan

@@ -13,7 +13,7 @@ import numpy as np
 
 from hcorosa_cli.acquisition.espirit import LARGEST_REGION, SMALLEST_REGION
 from hcorosa_cli.errors import DataError, require
-from hcorosa_cli.formats import reading
+from hcorosa_cli.formats.access import reading
 from hcorosa_cli.formats.geometry import LPS, Geometry
 from hcorosa_cli.formats.hdf5 import open_file
 from hcorosa_cli.formats.scan import Scan

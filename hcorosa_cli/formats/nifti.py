@@ -10,10 +10,10 @@ import nibabel
 import numpy as np
 
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats import GZIP
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.formats.table import GZIP
 from hcorosa_cli.stack import name_axes
 
 AXES = ("row", "col", "slice", "time", "coil")

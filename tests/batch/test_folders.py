@@ -171,7 +171,7 @@ def test_everything_in_one_folder_twice(run, brain):
     )
     Path("shared.npy").unlink()
     run("recon --kspace a_kspace.npy")
-    assert "1 scans" in run("simulate .").stderr
+    assert "1 scan:" in run("simulate .").stderr
     for path in Path().glob("a.n*_zero*"):
         path.unlink()
     assert len(json.loads(run("score . . --format json").stdout)) == 1

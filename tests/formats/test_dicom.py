@@ -13,7 +13,8 @@ from pydicom.uid import generate_uid
 from support import LOSSLESS, UNDO, fft, listing, needs, snr
 
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats import load, locate
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
 
 SHIPPED = Path(str(files("pydicom"))) / "data" / "test_files"
 EXTRA = Path(str(files("data_store"))) / "data"

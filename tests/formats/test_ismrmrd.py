@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from support import fft, gaussian, needs, rss, snr
 
-from hcorosa_cli.formats import load, locate
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.simulation.coils import coil_maps
 
 GENERATOR = "ismrmrd_generate_cartesian_shepp_logan"

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from hcorosa_cli.formats import load, locate
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
 
 
 @pytest.mark.parametrize("mode", ["L", "LA", "P", "RGB", "RGBA", "I;16", "F", "1"])

@@ -10,7 +10,8 @@ import pytest
 import scipy.io
 from support import bart, fft, ifft, needs, read_cfl, rss, snr
 
-from hcorosa_cli.formats import load, locate
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.simulation.coils import coil_maps
 
 

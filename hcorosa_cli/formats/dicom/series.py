@@ -13,8 +13,9 @@ import pydicom
 from pydicom.uid import ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from hcorosa_cli.errors import DataError, NamedError
-from hcorosa_cli.formats import recognise, split_name, visible_files
+from hcorosa_cli.formats.paths import visible_files
 from hcorosa_cli.formats.scan import Source
+from hcorosa_cli.formats.table import recognise, split_name
 
 
 class Series(NamedTuple):

@@ -9,7 +9,6 @@ from pydicom import Dataset
 from pydicom.uid import MRImageStorage, ParametricMapStorage, generate_uid
 
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats import SERIES_PREFIX, split_name
 from hcorosa_cli.formats.dicom.headers import (
     Placement,
     decimals,
@@ -18,8 +17,10 @@ from hcorosa_cli.formats.dicom.headers import (
     series_header,
     window,
 )
+from hcorosa_cli.formats.paths import SERIES_PREFIX
 from hcorosa_cli.formats.scan import Scan
 from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.formats.table import split_name
 
 LEVELS = 2**16 - 1
 

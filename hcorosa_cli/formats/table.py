@@ -1,0 +1,89 @@
+"""The table of file formats. To add one, write its file and a row.
+
+A format's module has `read(source, role)` and, if it is written, `write(scan, path, staging)`.
+It is imported on use, as most of them import large packages.
+"""
+
+import sys
+import zlib
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+from hcorosa_cli.errors import OptionError
+from hcorosa_cli.formats.scan import STREAM
+
+
+class Format(NamedTuple):
+    name: str
+    title: str
+    suffixes: tuple[str, ...]
+    """The first is the default for output."""
+    signatures: list[tuple[int, bytes]]
+    """Any of these (offset, bytes) marks the format."""
+    writable: bool = True
+
+    @property
+    def module(self) -> ModuleType:
+        return import_module(f"{__package__}.{self.name}")
+
+
+GZIP = b"\x1f\x8b"
+# Old DICOM files have no preamble, and start with the first tag of group 2 or 8.
+_BARE_DICOM = [(0, bytes([group, 0, element, 0])) for group in (2, 8) for element in (0, 1, 5, 8)]
+_PICTURES = b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
+FORMATS = (
+    Format("npy", "NPY", (".npy",), [(0, b"\x93NUMPY")]),
+    Format("nifti", "NIfTI", (".nii.gz", ".nii"), [(344, b"n+1\0"), (4, b"n+2\0")]),
+    Format("dicom", "DICOM", (".dcm", ".dicom", ".ima"), [(128, b"DICM"), *_BARE_DICOM]),
+    Format("picture", "PNG or TIFF", (".png", ".tif", ".tiff"), [(0, m) for m in _PICTURES], False),
+    Format("cfl", "BART", (".cfl",), []),
+    Format("matlab", "MATLAB", (".mat",), [(0, b"MATLAB ")], False),
+    Format("hdf5", "HDF5", (".h5", ".hdf5", ".mrd"), [(0, b"\x89HDF\r\n")], False),
+)
+SELECTABLE = ("matlab", "hdf5")
+WRITABLE = {entry.name: entry for entry in FORMATS if entry.writable}
+
+
+def recognise(path: Path) -> Format | None:
+    """A file's format, by its content."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    # BART's data file is bare numbers, so its header has to vouch for it.
+    if path.suffix == ".cfl" and head and path.with_suffix(".hdr").exists():
+        return WRITABLE["cfl"]
+    candidates: tuple[Format, ...] = FORMATS
+    if head.startswith(GZIP):
+        candidates = (WRITABLE["nifti"],)
+        try:
+            head = zlib.decompressobj(wbits=31).decompress(head, 4096)
+        except zlib.error:
+            return None
+    for entry in candidates:
+        if any(head.startswith(magic, offset) for offset, magic in entry.signatures):
+            return entry
+    return None
+
+
+def split_name(path: Path) -> tuple[str, Format | None]:
+    """A file's name without its format's suffix, and that format."""
+    for entry in FORMATS:
+        for suffix in entry.suffixes:
+            if path.name.lower().endswith(suffix):
+                return path.name[: -len(suffix)], entry
+    return path.name, None
+
+
+def output_format(path: Path, name: str | None) -> Format:
+    """The format to write `path` in: the one named, or the one that its suffix implies."""
+    implied = WRITABLE["npy"] if path == STREAM else split_name(path)[1]
+    if path == STREAM and sys.stdout.isatty():
+        raise OptionError("- writes a binary array; pipe it on, or name a file")
+    if name and implied and implied.name != name:
+        raise OptionError(f"--format {name} contradicts the name {path}")
+    chosen = WRITABLE[name] if name else implied
+    if chosen is None or not chosen.writable:
+        suffixes = ", ".join(entry.suffixes[0] for entry in WRITABLE.values())
+        raise OptionError(f"{path}: end the name in one of {suffixes}, or give --format")
+    return chosen
