@@ -9,7 +9,7 @@ from hcorosa_cli.errors import DataError, blame
 from hcorosa_cli.formats import npy, sidecar
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import Staging
-from hcorosa_cli.formats.table import FORMATS, SELECTABLE, WRITABLE, Format, recognise, split_name
+from hcorosa_cli.formats.table import FORMATS, WRITABLE, Format, recognise, split_name
 
 
 def load(source: Source, role: str = "image") -> Scan:
@@ -64,7 +64,7 @@ def _read(source: Source, role: str) -> Scan:
     entry = WRITABLE["dicom"] if path.is_dir() else recognise(path)
     if entry is None:
         raise DataError(_unrecognised(path))
-    if source.selector and not (path.is_dir() or entry.name in SELECTABLE):
+    if source.selector and not (path.is_dir() or entry.several):
         raise DataError(f"{entry.title} holds one array, so its name takes no colon")
     scan: Scan = entry.module.read(source, role)
     sidecar.apply(scan, path)

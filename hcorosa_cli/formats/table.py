@@ -23,6 +23,8 @@ class Format(NamedTuple):
     signatures: list[tuple[int, bytes]]
     """Any of these (offset, bytes) marks the format."""
     writable: bool = True
+    several: bool = False
+    """Whether a file may hold several arrays, of which `file:name` picks one."""
 
     @property
     def module(self) -> ModuleType:
@@ -39,10 +41,9 @@ FORMATS = (
     Format("dicom", "DICOM", (".dcm", ".dicom", ".ima"), [(128, b"DICM"), *_BARE_DICOM]),
     Format("picture", "PNG or TIFF", (".png", ".tif", ".tiff"), [(0, m) for m in _PICTURES], False),
     Format("cfl", "BART", (".cfl",), []),
-    Format("matlab", "MATLAB", (".mat",), [(0, b"MATLAB ")], False),
-    Format("hdf5", "HDF5", (".h5", ".hdf5", ".mrd"), [(0, b"\x89HDF\r\n")], False),
+    Format("matlab", "MATLAB", (".mat",), [(0, b"MATLAB ")], False, several=True),
+    Format("hdf5", "HDF5", (".h5", ".hdf5", ".mrd"), [(0, b"\x89HDF\r\n")], False, several=True),
 )
-SELECTABLE = ("matlab", "hdf5")
 WRITABLE = {entry.name: entry for entry in FORMATS if entry.writable}
 
 
