@@ -53,8 +53,12 @@ def command(*lines: str) -> Action:
 
     def action() -> None:
         for line in lines:
-            words = [HCOROSA if word == "hcorosa" else word for word in line.split()]
-            subprocess.run(words, check=True, capture_output=True)
+            program, *words = line.split()
+            subprocess.run(
+                [HCOROSA if program == "hcorosa" else program, *words],
+                check=True,
+                capture_output=True,
+            )
 
     return action
 

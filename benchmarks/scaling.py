@@ -27,8 +27,8 @@ def each_slice(image: np.ndarray) -> None:
     kspace, mask = simulate(image, "radial", 0.1, sigma=0.03)
     peers.bart(1, peers.completed(kspace, mask), 0.005)
     methods = ("hcorosa", "oriented", "nonlocal", "corosa", "hs", "tgv2")
-    actions = {f"`{m}`": partial(solve, kspace, m, True) for m in methods}
-    actions["`hcorosa` in NumPy"] = partial(solve, kspace, "hcorosa", False)
+    actions = {f"{m}": partial(solve, kspace, m, True) for m in methods}
+    actions["hcorosa in NumPy"] = partial(solve, kspace, "hcorosa", False)
     bart = command(peers.BART.format(steps=60, lam=0.005))
     seconds = race({**actions, "fft": partial(fft_pairs, image, 100), "bart": bart}, 9)
     rows = [
@@ -36,13 +36,13 @@ def each_slice(image: np.ndarray) -> None:
             name,
             f"{1000 * seconds[name]:.0f}",
             f"{100 * seconds[name] / seconds['fft']:.0f}",
-            f"{seconds[name] / seconds['`hcorosa`']:.1f}",
+            f"{seconds[name] / seconds['hcorosa']:.1f}",
             f"{seconds['bart'] / seconds[name]:.1f}",
         ]
         for name in actions
     ]
     table(
-        ["Each further slice", "ms", "FFT pairs", "Time over `hcorosa`'s", "Speed over BART's"],
+        ["Each further slice", "ms", "FFT pairs", "Time over hcorosa's", "Speed over BART's"],
         rows,
     )
 

@@ -1,12 +1,13 @@
 """Worker processes that end with their parent, and an ordered, bounded map over them."""
 
+import ctypes
 import os
 import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 from hcorosa_cli.errors import WorkersLost
@@ -26,6 +27,18 @@ SERIAL = Workers(None, 1)
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have glibc reuse freed blocks, as it does by itself once it has seen a large one.
+
+    Otherwise every temporary array is paged in afresh, which can double an iteration's time.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 64 << 20)
+        mallopt(mmap_threshold, 32 << 20)
 
 
 @contextmanager

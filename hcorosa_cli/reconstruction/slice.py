@@ -10,6 +10,7 @@ import numpy as np
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.methods.base import Result
 from hcorosa_cli.metrics import snr
+from hcorosa_cli.parallel import keep_freed_memory
 from hcorosa_cli.reconstruction.measurement import Samples
 from hcorosa_cli.reconstruction.model import Model, build_model, zero_filled
 from hcorosa_cli.reconstruction.options import Options
@@ -41,6 +42,7 @@ def solve_slice(
     preview: bool = False,
     tick: Tick = lambda: None,
 ) -> Outcome:
+    keep_freed_memory()
     # Scaled first, so that no choice of units overflows single precision.
     unit = float(abs(samples.values).max())
     samples = replace(

@@ -15,10 +15,6 @@ from hcorosa_cli.solver.term import Box, Pace, Term
 BOX_STIFFNESS = 0.2
 SMALLEST_SIDE = 16
 
-# Freeing one large block raises glibc's thresholds for handing memory back to the system.
-# Otherwise every temporary array is paged in afresh, which slows an iteration by a third.
-np.empty(31 << 20, np.uint8)
-
 
 class Admm:
     """A `Solver` that splits z = K s for each term, and x = s for the box."""
