@@ -112,7 +112,7 @@ $(eval $(call table_rule,abl,tion,$(ABLATED),hcorosa hcorosa+flat hcorosa+once))
 ONE := $(RESULTS)/work/one-$(call checksum,cat "$(FIGURE)")
 FIGURES := $(RESULTS)/figures$(if $(filter-out sample_data/slices/brain_axial.npy,$(FIGURE)),-$(notdir $(ONE)))$(if $(filter-out 20,$(PSNR)),-psnr$(PSNR))
 
-ablation: $(call formats,$(OUT)/ablation) $(FIGURES)/solvers.md ## No pyramid, no cycles, and the paper's solver (about 10 minutes)
+ablation: $(call formats,$(OUT)/ablation) $(FIGURES)/solvers.md ## No pyramid, no cycles, and the paper's solver (7 minutes with -j2)
 
 $(ONE)/%/kspace.npy: $(NUMERICS) | $(RUN_ENV)
 	@mkdir -p $(@D)

@@ -70,8 +70,10 @@ def build_model(samples: Samples, options: Options) -> Model:
             peak, mask = float(abs(filled).max()), np.fft.ifftshift(samples.mask).astype(np.float32)
             noise = evidence.noise / peak
             acquisition = Cartesian(filled.real / peak, mask)
-            # The more of k-space is known, the more of the task is to remove noise.
-            error = noise * (0.94 + min(float(np.mean(acquisition.transfer > 0)), 0.4))
+            # With gaps to fill, the best λ goes as σ. The more of k-space is known, the more
+            # the task is to remove noise, where it grows faster than σ.
+            known = min(float(np.mean(acquisition.transfer > 0)), 0.4)
+            error = noise * (0.94 + known * min((noise - 0.035) / 0.06, 1))
             return Model(acquisition, noise, error, peak, 1.0, warnings)
     if needs_real and not real:
         raise DataError(f"{needs_real} is for real images, and this one is complex; see --model")
