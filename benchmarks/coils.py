@@ -38,7 +38,7 @@ def main() -> None:
     outputs = ["theirs", "hcorosa", "oriented", "nonlocal"]
     for method in outputs[1:]:
         line = f"hcorosa recon --kspace k.cfl --method {method} -o {method}.cfl"
-        actions[f"hcorosa {method}"] = command(line)
+        actions[method] = command(line)
     seconds = race(actions)
     rows = [
         [

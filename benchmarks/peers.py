@@ -57,7 +57,7 @@ def main() -> None:
     np.save("mask.npy", mask)
     results, actions = {}, {}
     for method in ("hcorosa", "oriented", "nonlocal"):
-        name = f"hcorosa {method}"
+        name = method
         results[name] = list(reconstruct(kspaces, mask, method=method))
         actions[name] = command(
             f"hcorosa recon --kspace ours.npy --mask mask.npy --method {method}"
