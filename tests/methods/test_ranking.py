@@ -17,13 +17,20 @@ def case():
     return image, *simulate(image, "spiral", 0.15, psnr=30)
 
 
-def test_the_methods_rank_as_in_the_paper(case):
-    image, kspace, mask = case
-    order = ["zero-filled", "tikhonov", "tv2", "hs", "corosa", "hcorosa", "oriented", "nonlocal"]
+def test_the_methods_rank_as_in_the_paper():
+    image = sample("head_sagittal")
+    kspace, mask = simulate(image, "spiral", 0.1, psnr=20)
+    order = ["zero-filled", "tikhonov", "tv2", "hs", "corosa", "hcorosa"]
     scores = [snr(image, reconstruct(kspace, mask, method=method)) for method in order]
     assert scores == sorted(scores)
-    assert scores[5] > scores[3] + 0.3
-    assert scores[6] > scores[5] + 0.7
+    assert scores[-1] > scores[3] + 0.3
+
+
+def test_each_extension_gains(case):
+    image, kspace, mask = case
+    order = ["hcorosa", "oriented", "nonlocal"]
+    scores = [snr(image, reconstruct(kspace, mask, method=method)) for method in order]
+    assert (np.diff(scores) > [0.7, 0.15]).all()
 
 
 def test_the_pyramid_helps(case):

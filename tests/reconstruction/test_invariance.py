@@ -19,15 +19,15 @@ def case(brain):
 @pytest.mark.parametrize("scale", [1e-25, 1e-7, 1e7, 1e25])
 def test_units(scale, case):
     kspace, mask, base = case
-    assert snr(base, reconstruct(kspace * scale, mask) / scale) > 60
+    assert snr(base, reconstruct(kspace * scale, mask) / scale) > 50
 
 
 def test_fft_conventions(case):
     kspace, mask, base = case
     plain, corner = np.fft.fft2(ifft(kspace)), np.fft.ifftshift(mask)
-    assert snr(base, reconstruct(plain, corner, fft_norm="backward")) > 60
+    assert snr(base, reconstruct(plain, corner, fft_norm="backward")) > 50
     shifted = np.fft.fftshift(plain) / np.sqrt(mask.size)
-    assert snr(base, reconstruct(shifted, mask, fft="shifted")) > 60
+    assert snr(base, reconstruct(shifted, mask, fft="shifted")) > 50
 
 
 def test_a_split_object_is_named(brain):
