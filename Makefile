@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 HCOROSA := $(BIN)/hcorosa
 # An environment that the user supplies is left as it is.
 ifeq ($(VENV),.venv)
-RUN_ENV := $(VENV)/.run
+RUN_ENV := $(VENV)/.run $(if $(DENOISER),$(VENV)/.pnp)
 DEV_ENV := $(VENV)/.dev
 endif
 
@@ -22,6 +22,10 @@ $(BIN)/python:
 
 $(VENV)/.run: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[fast,plot]'
+	@touch $@
+
+$(VENV)/.pnp: setup.cfg | $(VENV)/.run
+	$(BIN)/python -m pip install --quiet --editable '.[pnp]'
 	@touch $@
 
 $(VENV)/.dev: setup.cfg | $(VENV)/.run
