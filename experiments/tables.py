@@ -29,7 +29,6 @@ VARIANTS = {
     "auto": "automatic λ",
     "flat": "no pyramid",
     "once": "no cycles",
-    "paper": "the paper's solver",
 }
 NOTE = "SNR in dB. λ is tuned for each case unless it is marked automatic."
 

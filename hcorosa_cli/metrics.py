@@ -42,7 +42,7 @@ def compare(
     def pairs() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for i, j in zip(reference.indices(), image.indices(), strict=True):
             truth = finite(reference.read(i), i, "reference")
-            yield _values(truth), _values(finite(image.read(j), j))
+            yield scored_values(truth), scored_values(finite(image.read(j), j))
 
     peak = data_range or max(float(abs(truth).max()) for truth, _ in pairs())
     if not peak:
@@ -65,7 +65,7 @@ def gain_warning(gain: float) -> str | None:
 
 def snr(reference: np.ndarray, image: np.ndarray, fit_gain: bool = False) -> float:
     """20 log10(‖ref‖ / ‖ref - x‖)."""
-    truth, guess = _values(reference), _values(image)
+    truth, guess = scored_values(reference), scored_values(image)
     if fit_gain and guess.any():
         guess = guess * np.divide(*_products(truth, guess))
     return _decibels(np.sum(truth**2), np.sum((truth - guess) ** 2))
@@ -88,7 +88,8 @@ def _local_mean(image: np.ndarray) -> np.ndarray:
     return image
 
 
-def _values(image: np.ndarray) -> np.ndarray:
+def scored_values(image: np.ndarray) -> np.ndarray:
+    """What is scored of an image: its magnitude if it is complex, in double precision."""
     return np.asarray(np.abs(image) if image.dtype.kind == "c" else image, np.float64)
 
 

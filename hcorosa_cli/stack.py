@@ -49,9 +49,9 @@ class Stack:
     def indices(self) -> Iterator[Index]:
         return np.ndindex(self.batch)
 
-    def whole(self, role: str | None = None) -> np.ndarray:
+    def whole(self) -> np.ndarray:
         """Every slice in one array, checked to be finite."""
-        slices = (finite(self.read(index), index, role) for index in self.indices())
+        slices = (finite(self.read(index), index) for index in self.indices())
         first = next(slices)
         array = np.empty((len(self), *first.shape), first.dtype)
         array[0] = first
@@ -92,16 +92,14 @@ def image_axes(axes: Axes | None) -> Axes | None:
     return axes and tuple(axis for axis in axes if axis not in ("coil", "part"))
 
 
-def arrange_maps(maps: np.ndarray | Stack, axes: Axes | None) -> Stack:
+def arrange_maps(maps: np.ndarray, axes: Axes | None) -> Stack:
     """Coil maps, laid out like the k-space that `axes` describes, with or without its slices."""
-    if isinstance(maps, np.ndarray):
-        count = maps.ndim if axes and len(axes) == maps.ndim else maps.squeeze().ndim
-        names = [axis for axis in axes or ORDER if axis != "part"]
-        for axis in (*BATCH, "coil"):
-            if len(names) > count and axis in names:
-                names.remove(axis)
-        axes = tuple(names)
-    return arrange(maps, axes, "maps")
+    count = maps.ndim if axes and len(axes) == maps.ndim else maps.squeeze().ndim
+    names = [axis for axis in axes or ORDER if axis != "part"]
+    for axis in (*BATCH, "coil"):
+        if len(names) > count and axis in names:
+            names.remove(axis)
+    return arrange(maps, tuple(names), "maps")
 
 
 def name_axes(array: np.ndarray, axes: Axes | None, role: str | None) -> tuple[np.ndarray, Axes]:
@@ -137,6 +135,11 @@ def finite(values: np.ndarray, index: Index = (), role: str | None = None) -> np
         bad = values.size - np.count_nonzero(np.isfinite(values))
         raise DataError(f"it holds {bad} NaN or infinite values{in_slice(index)}", role)
     return values
+
+
+def check_peak(peak: float) -> None:
+    if not 1e-30 < peak < 1e30:
+        raise DataError(f"its peak, {peak:g}, is beyond single precision; rescale it")
 
 
 def in_slice(index: Index) -> str:

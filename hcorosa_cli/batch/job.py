@@ -41,13 +41,13 @@ class Job(ABC):
     def prepare(self) -> None:
         """Read and check the inputs."""
 
+    @abstractmethod
     def tasks(self) -> Iterator[Task]:
-        """The work that can be done elsewhere."""
-        return iter(())
+        """The computation, in pieces."""
 
+    @abstractmethod
     def collect(self, result: Any) -> None:
         """Take the next task's result."""
-        raise NotImplementedError
 
     @abstractmethod
     def finish(self) -> None:

@@ -9,7 +9,7 @@ from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.geometry import align
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.table import split_name
-from hcorosa_cli.metrics import compare, gain_warning
+from hcorosa_cli.metrics import Comparison, compare, gain_warning
 from hcorosa_cli.report.scores import ScoreRow
 from hcorosa_cli.stack import Axes, Stack
 
@@ -70,11 +70,14 @@ class Scorer:
                 self.warnings.append(f"{pair.image}: against {pair.reference}, {mismatch}")
             return reference.stack(self.axes, "reference"), moved
 
-    def score(self, pair: Pair, reference: Stack, image: Stack) -> list[ScoreRow]:
+    def score(self, pair: Pair, reference: Stack, image: Stack) -> Comparison:
         with blame(pair.image, reference=pair.reference):
-            result = self.last_result = compare(reference, image, self.fit_gain, self.data_range)
+            result = compare(reference, image, self.fit_gain, self.data_range)
         if not self.fit_gain and (message := gain_warning(result.gain)):
             self.warnings.append(f"{pair.image}: {message}")
+        return result
+
+    def rows(self, pair: Pair, result: Comparison) -> list[ScoreRow]:
         names = ["stdin" if source.path == STREAM else str(source) for source in pair[:2]]
         parts = enumerate(result.slices) if self.per_slice else [(None, result.whole)]
         return [

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from hcorosa_cli.batch.score import Pair
 from hcorosa_cli.errors import OptionError, blame
 from hcorosa_cli.formats import sidecar
@@ -15,7 +13,7 @@ from hcorosa_cli.formats.staging import check_outputs, staged
 from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.methods import METHODS
-from hcorosa_cli.metrics import Comparison
+from hcorosa_cli.metrics import Comparison, scored_values
 from hcorosa_cli.report.comparison import Column, draw_comparison
 from hcorosa_cli.report.figures import check_figure
 from hcorosa_cli.stack import Stack
@@ -49,8 +47,10 @@ class Sheet:
     def add(self, pair: Pair, reference: Stack, image: Stack, result: Comparison) -> None:
         number, middle = len(self.columns), len(image) // 2
         index = list(image.indices())[middle]
-        self.reference = _real(reference.read(index))
-        column = Column(self.titles[number], _real(image.read(index)), result.slices[middle])
+        self.reference = scored_values(reference.read(index))
+        column = Column(
+            self.titles[number], scored_values(image.read(index)), result.slices[middle]
+        )
         if self.masks:
             source = self.masks[number]
             scan = load(source, "mask")
@@ -75,7 +75,3 @@ def _option(source: Source, name: str) -> str:
     if not (record and sidecar.describes(record, source.path)):
         return ""
     return str(record.get("options", {}).get(name) or "")
-
-
-def _real(image: np.ndarray) -> np.ndarray:
-    return (abs(image) if image.dtype.kind == "c" else image).astype(float)

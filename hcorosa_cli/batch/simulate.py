@@ -1,12 +1,15 @@
 """One image file to its k-space and mask files."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 
 from hcorosa_cli.batch.job import Job, Output, describe
 from hcorosa_cli.formats.access import save
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
-from hcorosa_cli.simulation.measure import Experiment, measure
+from hcorosa_cli.parallel import Task
+from hcorosa_cli.simulation.measure import Experiment, Simulated, measure
 from hcorosa_cli.stack import Axes
 
 
@@ -30,8 +33,13 @@ class SimulateJob(Job):
         scan, mask = self.load("image"), self.load("mask")
         assert scan
         self.geometry, self.image = scan.geometry, scan.named(self.axes).stack()
-        given = (mask.array, mask.axes or self.axes) if mask else ()
-        self.result = measure(self.image, self.experiment, self.warn, *given)
+        self.given = (mask.array, mask.axes or self.axes) if mask else ()
+
+    def tasks(self) -> Iterator[Task]:
+        yield partial(measure, self.image, self.experiment, self.warn, *self.given)
+
+    def collect(self, result: Simulated) -> None:
+        self.result = result
 
     def finish(self) -> None:
         kspace, mask, sigma = self.result

@@ -91,9 +91,10 @@ def score(
         for pair in pairs:
             try:
                 stacks = scorer.open(pair)
-                rows += scorer.score(pair, *stacks)
+                result = scorer.score(pair, *stacks)
+                rows += scorer.rows(pair, result)
                 if sheet:
-                    sheet.add(pair, *stacks, scorer.last_result)
+                    sheet.add(pair, *stacks, result)
             except DataError as error:
                 errors.append(str(error))
             progress.step()

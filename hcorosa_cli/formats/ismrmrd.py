@@ -64,7 +64,8 @@ class RawFile:
         self._select_lines()
         self._lay_out_grid()
         self._number_slices()
-        self._volume = lru_cache(maxsize=1)(self._assemble)
+        # A 3-D scan's slices ask in turn for its volume and for its reference's.
+        self._volume = lru_cache(maxsize=2)(self._assemble)
 
     def kspace(self, frame: int, place: int) -> np.ndarray:
         """(coil, row, col)."""

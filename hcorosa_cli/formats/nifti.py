@@ -51,7 +51,8 @@ def read(source: Source, role: str) -> Scan:
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:
     assert scan.axes
-    array = scan.array.astype(np.uint8) if scan.array.dtype == bool else scan.array
+    array = scan.array
+    array = array.astype(np.uint8) if array.dtype == bool else array
     axes = AXES[: 1 + max(map(AXES.index, scan.axes))]
     absent = [axis for axis in axes if axis not in scan.axes]
     array = array.reshape(array.shape + (1,) * len(absent))

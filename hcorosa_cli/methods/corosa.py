@@ -42,18 +42,17 @@ class Pyramid:
     rho: float
 
     def __call__(self, solver: Solver, settings: Settings) -> Result:
-        result = self.coarse_stages(solver, settings)
+        self.coarse_stages(solver, settings)
         for _ in range(1 + settings.cycles):
             result = self.stage(solver, settings, 0)
         return result
 
-    def coarse_stages(self, solver: Solver, settings: Settings) -> Result:
+    def coarse_stages(self, solver: Solver, settings: Settings) -> None:
         solver.restrict(settings.levels)
         hs = _curvature(solver, [self.opening_weight] * (2 if solver.full.real else 4))
-        result = Result(solver.minimise([hs], settings.lam, self._pace(settings)))
+        solver.minimise([hs], settings.lam, self._pace(settings))
         for level in range(settings.levels - 1, 0, -1):
-            result = self.stage(solver, settings, level)
-        return result
+            self.stage(solver, settings, level)
 
     def stage(self, solver: Solver, settings: Settings, level: int) -> Result:
         guide = solver.restrict(level)

@@ -8,8 +8,7 @@ from hcorosa_cli.fourier import PLANE, frequencies, plane, resize_centred, to_im
 
 def detect(energy: np.ndarray) -> str:
     """`plain` if the strongest measured sample is nearer a corner than the centre."""
-    peak = np.unravel_index(energy.argmax(), energy.shape)
-    offset = sum(abs(at - side // 2) / side for at, side in zip(peak, energy.shape, strict=True))
+    offset = (abs(peak_offset(energy[None])) / energy.shape).sum()
     return "plain" if offset > 0.5 else "centered"
 
 

@@ -114,12 +114,13 @@ def _sense_model(samples: Samples, real: bool) -> Model:
         encoding, values = Trajectory(samples.trajectory, samples.shape), samples.values
     else:
         encoding, values = Grid.of(samples.mask), samples.values[:, samples.mask]
+    distance = np.hypot(*encoding.points)
     if samples.noise is None:
-        white, scanned = coils.quietener(outermost(values, np.hypot(*encoding.points))), np.inf
+        white, scanned = coils.quietener(outermost(values, distance)), np.inf
     else:
         white, scanned = coils.whitener(samples.noise)
     values = coils.mix(white, values)
-    noise = min(coil_noise(values, np.hypot(*encoding.points)), scanned)
+    noise = min(coil_noise(values, distance), scanned)
     if isinstance(encoding, Grid) and len(values) == 1:
         noise = min(noise, background_noise(encoding, values))
     compress = coils.compressor(values)
@@ -154,7 +155,7 @@ def _sense_model(samples: Samples, real: bool) -> Model:
     values, noise = values / peak, noise / peak
     if samples.mask is None:
         # A real trajectory is never quite the nominal one, which adds to the noise.
-        error = outer_noise(values, np.hypot(*encoding.points))
+        error = outer_noise(values, distance)
     else:
         # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
         error = 1.25 * noise**2 / (noise + 0.03)

@@ -18,7 +18,7 @@ from hcorosa_cli.reconstruction.measurement import Measurement, Raw, Samples
 from hcorosa_cli.reconstruction.model import recentred
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.slice import Outcome, Tick, solve_slice
-from hcorosa_cli.stack import Index, Stack, finite, in_slice
+from hcorosa_cli.stack import Index, Stack, check_peak, finite, in_slice
 
 # Work is counted in pixels times iterations. These are the amounts that repay loading
 # the compiled kernels, and starting worker processes.
@@ -161,10 +161,7 @@ class Plan:
             self._settle_convention(strongest)
         if not peaks[strongest]:
             raise DataError("every measured sample is zero")
-        if not 1e-30 < peaks[strongest] < 1e30:
-            raise DataError(
-                f"its peak, {peaks[strongest]:g}, is beyond single precision; rescale it"
-            )
+        check_peak(peaks[strongest])
         if self._calibrates and on_grid:
             for index in filter(peaks.__getitem__, peaks):
                 self._check_centre(index)

@@ -29,7 +29,8 @@ def as_text(header: Sequence[str], rows: Sequence[Row]) -> str:
         gap = " " * (width - _width(text))
         return gap + text if right else text + gap
 
-    lines = ("  ".join(map(padded, row, widths, _numeric(rows))).rstrip() for row in cells)
+    numeric = _numeric(rows)
+    lines = ("  ".join(map(padded, row, widths, numeric)).rstrip() for row in cells)
     return "\n".join(lines) + "\n"
 
 

@@ -14,7 +14,7 @@ from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.simulation.coils import coil_maps
 from hcorosa_cli.simulation.patterns import PATTERNS, make_mask
 from hcorosa_cli.solver.derivatives import norm
-from hcorosa_cli.stack import Axes, Index, Stack, finite
+from hcorosa_cli.stack import Axes, Index, Stack, check_peak, finite
 
 CALIBRATION = 20
 
@@ -64,8 +64,7 @@ def measure(
     peak = max(float(abs(finite(_exact(image, i), i)).max()) for i in image.indices())
     if not peak:
         raise DataError("the image is zero everywhere")
-    if not 1e-30 < peak < 1e30:
-        raise DataError(f"its peak, {peak:g}, is beyond single precision; rescale it")
+    check_peak(peak)
     if mask is None:
         mask = _pattern(
             experiment.pattern,
