@@ -27,8 +27,8 @@ CASES := $(case_1) $(case_2) $(case_3) $(case_4)
 # The noise of table 4 is 15/255 in each part, so σ = √2 · 15/255.
 simulation = $(shell echo $(1) | sed -E 's/^([a-z]+)([0-9]+)/--pattern \1 --density \2%/; s/-psnr/ --psnr /; s/-noisy/ --sigma 0.083189/')
 
-# A row is a method, or METHOD+VARIANT.
-PNP := $(if $(DENOISER),pnp+$(PNP_LAMBDA:best=tuned)$(call checksum,cat "$(DENOISER)"))
+# A row is a method, or METHOD+VARIANT. After an @, a checksum keeps denoisers apart.
+PNP := $(if $(DENOISER),pnp+$(PNP_LAMBDA)@$(call checksum,cat "$(DENOISER)"))
 rows_1 := hcorosa hcorosa+auto corosa tgv2 tv2 hs $(EXTENSIONS)
 rows_2 := $(rows_1)
 rows_3 := hcorosa hcorosa+auto corosa $(PNP) $(EXTENSIONS)

@@ -26,16 +26,19 @@ Scores = dict[str, dict[str, float]]  # by image, then by measure
 MEASURES = {"ssim": 3, "snr": 2}  # and their digits
 EXTENSIONS = ("oriented", "nonlocal")
 VARIANTS = {
+    "best": "",
     "auto": "automatic λ",
     "flat": "no pyramid",
     "once": "no cycles",
 }
-NOTE = "SNR in dB. λ is tuned for each case unless it is marked automatic."
+NOTE = "SNR in dB. λ is tuned for each case unless a row says otherwise."
 
 
 def row_title(row: str) -> str:
-    method, _, variant = row.partition("+")
-    remark = "extension" if method in EXTENSIONS else VARIANTS.get(variant)
+    method, _, variant = row.partition("@")[0].partition("+")
+    remark = (
+        "extension" if method in EXTENSIONS else VARIANTS.get(variant or "best", f"λ {variant}")
+    )
     return METHODS[method].title + (f" ({remark})" if remark else "")
 
 
@@ -106,8 +109,7 @@ def main(
 ) -> None:
     files = {row_title(row): [work / case / f"{row}.json" for case in cases] for row in rows}
     for folder in sorted(external.glob("*/")):
-        name = f"{folder.name} (external)" if folder.name in files else folder.name
-        files[name] = [folder / f"{case}.json" for case in cases]
+        files[f"{folder.name} (external)"] = [folder / f"{case}.json" for case in cases]
     methods = {title: [read(path, images) for path in paths] for title, paths in files.items()}
     methods = {title: scores for title, scores in methods.items() if any(scores)}
     blocks = [block(image, methods) for image in next(iter(methods.values()))[0]]

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from support import ROOT, needs, sample, save_denoiser, snr
 
+from experiments.tables import row_title
+
 
 @needs("make")
 def test_tables(tmp_path):
@@ -47,11 +49,21 @@ def test_tables(tmp_path):
     log = make("tables", f"DENOISER={tmp_path}/mean.onnx", f"EXTERNAL={tmp_path}/outside")
     assert log.count(" recon ") == log.count("--method pnp") == 4
     assert ("Mean", "PnP") in table(4)
-    assert ("Mean", "My|Net") not in table(4)
+    assert ("Mean", "My|Net (external)") not in table(4)
     markdown = next(Path("out").glob("*/table3.md")).read_text()
-    assert r"| My\|Net | **1.000** |  | **60.00** |  |" in markdown
+    assert r"| My\|Net (external) | **1.000** |  | **60.00** |  |" in markdown
 
     plan = make("--dry-run", "tables", "PSNR=40")
     assert "--psnr 40" in plan
     assert "psnr40/table1" in plan
     assert "--pattern random" not in plan
+
+
+@pytest.mark.parametrize(
+    ("choice", "title"), [("best", "PnP"), ("auto", "PnP (automatic λ)"), ("0.3", "PnP (λ 0.3)")]
+)
+@needs("make")
+def test_a_row_says_when_its_lambda_was_not_tuned(choice, title):
+    settings = [f"DENOISER={__file__}", f"PNP_LAMBDA={choice}", "--eval=row: ; @echo $(PNP)"]
+    done = subprocess.run(["make", "-sC", ROOT, *settings, "row"], capture_output=True, text=True)
+    assert row_title(done.stdout.strip()) == title
