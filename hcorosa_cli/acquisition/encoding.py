@@ -5,7 +5,8 @@ and `weights` w that even out the sampling density, so that EᴴwE is at most 1.
 """
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, lru_cache, wraps
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,26 @@ class Grid:
         return idft(spectrum, self.shape, real=False)
 
 
+def _shared(compute: Callable[["Trajectory"], np.ndarray]) -> Callable[["Trajectory"], np.ndarray]:
+    """Compute once for equal trajectories: every slice and every trial of λ has the same ones.
+
+    Only the result is shared, since one FINUFFT plan can't serve two threads.
+    """
+
+    @lru_cache(maxsize=8)
+    def cached(points: bytes, shape: Shape) -> np.ndarray:
+        result = compute(Trajectory(np.frombuffer(points).reshape(2, -1), shape))
+        result.flags.writeable = False
+        return result
+
+    return wraps(compute)(lambda self: cached(self.points.astype(float).tobytes(), self.shape))
+
+
 class Trajectory:
     """m_j = Σ s(r) exp(-2πi k_j · r) / √N at any `points`, with r counted from pixel n // 2."""
 
     def __init__(self, points: np.ndarray, shape: Shape) -> None:
-        self.points, self.shape = points, shape
+        self.points, self.shape = points, (shape[0], shape[1])
         self.scale = 1 / math.sqrt(math.prod(shape))
 
     def forward(self, images: np.ndarray) -> np.ndarray:
@@ -57,6 +73,7 @@ class Trajectory:
         return _each(self._plans[0], samples * self.scale)
 
     @cached_property
+    @_shared
     def density_weights(self) -> np.ndarray:
         """Pipe and Menon's iteration: 1 for a lone sample, and less where samples crowd."""
         # The triangle's spectrum is positive, and zero at every other grid point.
@@ -68,6 +85,7 @@ class Trajectory:
         return weights[0]
 
     @cached_property
+    @_shared
     def weights(self) -> np.ndarray:
         """The density weights over the largest eigenvalue that they leave, found by Lanczos."""
         from scipy.sparse.linalg import LinearOperator, eigsh

@@ -34,6 +34,14 @@ def test_against_the_exact_dft_and_its_adjoint(kind, shape, rng):
     assert 0.7 < np.linalg.norm(np.sqrt(encoding.weights)[:, None] * matrix, 2) <= 1 + 1e-6
 
 
+def test_only_equal_trajectories_share_their_weights(rng):
+    points = rng.random((2, 200)) - 0.5
+    weights = Trajectory(points, (12, 12)).weights
+    assert Trajectory(np.asfortranarray(points), (12, 12)).weights is weights
+    assert not np.allclose(Trajectory(points / 2, (12, 12)).weights, weights)
+    assert not np.allclose(Trajectory(points, (12, 20)).weights, weights)
+
+
 def test_a_grid_gives_the_centred_samples(rng):
     image, mask = gaussian(rng, (1, 9, 12), "F"), rng.random((9, 12)) < 0.5
     assert snr(fft(image)[:, mask], Grid.of(mask).forward(image)) > 110
