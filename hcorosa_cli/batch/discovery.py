@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 
 from hcorosa_cli.errors import NamedError
@@ -20,12 +20,7 @@ Scans = dict[str, Source]
 
 def find_scans(root: Path, *skip: Path) -> Scans:
     """Every scan below `root`, by its relative path without a suffix. Stray files are left out."""
-    files = sorted(visible_files(root, *skip), key=lambda path: (path.parent, path.name))
-    found = [
-        pair
-        for folder, group in groupby(files, lambda path: path.parent)
-        for pair in _in_folder(folder, list(group), root)
-    ]
+    found = list(_below(root, *skip))
     counts = Counter(name for name, _ in found)
     return {_with_suffix(name, s) if counts[name] > 1 else name: s for name, s in found}
 
@@ -34,9 +29,13 @@ def is_batch(source: Source) -> bool:
     """Whether `source` is a folder of scans, and not a file or a folder that is one series."""
     if source.selector or not source.path.is_dir():
         return False
-    scans = list(find_scans(source.path).values())
+    # Two scans settle it, which spares reading every DICOM header twice.
+    found = (scan for _, scan in _below(source.path))
+    scans = list(islice(found, 2))
+    if any(map(_is_png, scans)):
+        scans += found
     if any(len(scan.files) > 1 for scan in scans):  # then a picture is only a thumbnail
-        scans = [scan for scan in scans if scan.path.suffix.lower() != ".png"]
+        scans = [scan for scan in scans if not _is_png(scan)]
     if len(scans) != 1 or not scans[0].files:
         return True
     return scans[0].files[0].parent != source.path and not (source.path / "DICOMDIR").exists()
@@ -94,6 +93,16 @@ def _some(root: Path, scans: Scans, content: str) -> Scans:
     if not scans:
         raise NamedError(root, f"the folder holds no {content} file")
     return scans
+
+
+def _is_png(scan: Source) -> bool:
+    return scan.path.suffix.lower() == ".png"
+
+
+def _below(root: Path, *skip: Path) -> Iterator[tuple[str, Source]]:
+    files = sorted(visible_files(root, *skip), key=lambda path: (path.parent, path.name))
+    for folder, group in groupby(files, lambda path: path.parent):
+        yield from _in_folder(folder, list(group), root)
 
 
 def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[str, Source]]:
