@@ -50,6 +50,8 @@ class Method:
     """λ relative to H-COROSA's."""
     constant_lambda: float | None = None
     """λ whatever the noise, for a method whose authors fixed it."""
+    effort: float = 1.0
+    """About how long one of its steps takes, relative to H-COROSA's."""
 
     def automatic_lambda(self, noise: float) -> float:
         """λ for complex noise of standard deviation `noise`, relative to the peak."""

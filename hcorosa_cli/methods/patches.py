@@ -117,4 +117,6 @@ def _patch_sums(values: np.ndarray, count: int) -> np.ndarray:
     return reduce(np.add, (values[k::STRIDE][:count] for k in range(PATCH)))
 
 
-NONLOCAL = Method("nonlocal", "Nonlocal", solve_nonlocal, ORIENTED.fast, strength=ORIENTED.strength)
+NONLOCAL = Method(
+    "nonlocal", "Nonlocal", solve_nonlocal, ORIENTED.fast, strength=ORIENTED.strength, effort=12
+)

@@ -78,4 +78,4 @@ def _broken(fault: str, error: Exception | None = None) -> DataError:
     return DataError(f"{fault}{detail}; {CONTRACT}", "denoiser")
 
 
-PNP = Method("pnp", "PnP", solve_pnp, Schedule(iterations=30), constant_lambda=0.25)
+PNP = Method("pnp", "PnP", solve_pnp, Schedule(iterations=30), constant_lambda=0.25, effort=100)

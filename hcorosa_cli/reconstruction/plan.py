@@ -56,10 +56,7 @@ class Plan:
         return len(self.kspace) * math.prod(self.grid) * self.steps
 
     def useful_workers(self, jobs: int | None) -> int:
-        pays = self.work * self.kspace.coils >= FORK_FROM or self.options.method in (
-            "pnp",
-            "nonlocal",
-        )
+        pays = self.work * self.kspace.coils * self.options.recipe.effort >= FORK_FROM
         return min(jobs or (cores() if pays else 1), len(self.kspace))
 
     def tasks(
