@@ -10,7 +10,7 @@ import scipy.fft
 from benchmarks import peers
 from benchmarks.common import command, peak_megabytes, race, samples_256, table
 from hcorosa_cli import reconstruct, simulate
-from hcorosa_cli.reconstruction import plan
+from hcorosa_cli.reconstruction import schedule
 
 
 def fft_pairs(image: np.ndarray, count: int) -> None:
@@ -19,7 +19,7 @@ def fft_pairs(image: np.ndarray, count: int) -> None:
 
 
 def solve(kspace: np.ndarray, method: str, compiled: bool) -> None:
-    with mock.patch.object(plan, "COMPILE_FROM", 0 if compiled else np.inf):
+    with mock.patch.object(schedule, "COMPILE_FROM", 0 if compiled else np.inf):
         reconstruct(kspace, method=method)
 
 

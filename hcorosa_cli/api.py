@@ -9,14 +9,14 @@ import numpy as np
 
 from hcorosa_cli.errors import OptionError, blame
 from hcorosa_cli.formats.access import read_bytes
+from hcorosa_cli.inspection.inputs import Inputs, Stored
 from hcorosa_cli.metrics import compare, gain_warning
 from hcorosa_cli.parallel import in_order, local_workers
-from hcorosa_cli.reconstruction.measurement import Measurement
 from hcorosa_cli.reconstruction.options import Options
-from hcorosa_cli.reconstruction.plan import Plan
-from hcorosa_cli.reconstruction.trajectories import arrange_samples
+from hcorosa_cli.reconstruction.scan import Reconstruction
+from hcorosa_cli.reconstruction.solve import Setup
 from hcorosa_cli.simulation.measure import Experiment, measure
-from hcorosa_cli.stack import arrange, arrange_maps, image_axes, parse_axes
+from hcorosa_cli.stack import arrange, parse_axes
 
 AxisNames = str | Sequence[str] | None
 
@@ -74,19 +74,20 @@ def reconstruct(
     The keywords are the options of `hcorosa recon`, with `lam` for `--lambda`.
     """
     options = Options(
-        method,
-        lam,
-        tau,
-        levels,
-        cycles,
-        iterations,
-        range,
-        solver,
-        fft,
-        fft_norm,
-        model,
-        keep_phase,
-        shape,
+        method=method,
+        lam=lam,
+        tau=tau,
+        levels=levels,
+        cycles=cycles,
+        iterations=iterations,
+        range=range,
+        solver=solver,
+        fft=fft,
+        fft_norm=fft_norm,
+        model=model,
+        keep_phase=keep_phase,
+        shape=shape,
+        axes=parse_axes(axes),
     )
     if (options.recipe.name == "pnp") != (denoiser is not None):
         raise OptionError("the method pnp and a denoiser go together")
@@ -94,35 +95,17 @@ def reconstruct(
         options = replace(options, denoiser=read_bytes(Path(denoiser)))
     if jobs is not None and jobs < 1:
         raise OptionError("jobs must be at least 1")
-    names = parse_axes(axes)
-    with blame(
-        "kspace",
-        mask="mask",
-        reference="reference",
-        denoiser=denoiser,
-        maps="maps",
-        trajectory="trajectory",
-    ):
-        truth = (
-            None
-            if reference is None
-            else arrange(reference, None if shape else image_axes(names), "reference")
-        )
-        coils = None if maps is None else arrange_maps(np.asarray(maps), names)
-        if trajectory is None:
-            stack, points = arrange(kspace, names), None
-        else:
-            stack, points = arrange_samples(
-                np.asarray(kspace), np.asarray(trajectory), shape, names
-            )
-        plan = Plan(Measurement(stack, mask, names, truth, coils, points), options)
-        with local_workers(plan.useful_workers(jobs)) as workers:
-            for _, result in in_order(enumerate(plan.tasks()), workers):
+    given = {"mask": mask, "maps": maps, "trajectory": trajectory, "reference": reference}
+    others = {role: Stored(np.asarray(array)) for role, array in given.items() if array is not None}
+    with blame("kspace", denoiser=denoiser, **{role: role for role in given}):
+        work = Reconstruction(Inputs(Stored(np.asarray(kspace)), **others), options)
+        with local_workers(work.workload.processes(jobs)) as workers:
+            for _, result in in_order(enumerate(work.tasks(Setup())), workers):
                 assert result
-                plan.collect(result())
-    for message in plan.warnings:
+                work.collect(result())
+    for message in work.warnings:
         _warn(message)
-    return _like(kspace, plan.image)
+    return _like(kspace, work.image)
 
 
 def score(

@@ -43,6 +43,25 @@ def blame(default: object, **roles: object) -> Iterator[None]:
         raise NamedError(roles.get(error.role or "") or default, str(error)) from None
 
 
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turn whatever goes wrong in reading a file into an error that names it."""
+    with blame(name):
+        try:
+            yield
+        except FileNotFoundError:
+            raise DataError("no such file") from None
+        except DataError:
+            raise
+        except MemoryError:
+            raise DataError("it is too large for this machine's memory") from None
+        except Exception as error:
+            # Parsers of damaged files raise all kinds of error.
+            cause = getattr(error, "strerror", None) or str(error)
+            cause = " ".join(cause.split())[:200] or type(error).__name__
+            raise DataError(f"it cannot be read: {cause}") from None
+
+
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import a package of an extra, or say how to install it."""
     try:

@@ -1,63 +1,87 @@
-"""The unitary DFT on the last two axes, in the layouts that the package uses.
+"""The unitary DFT on the last two or three axes, in the layouts that the package uses.
 
 Users see the centred layout, `to_kspace` and `to_image`. The solvers use `dft` and `idft`,
 which leave DC in the corner and keep half of a real image's spectrum. Always pass `norm`:
 without a scale factor NumPy computes float32 transforms in double precision, four times slower.
 """
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 
+from hcorosa_cli.threads import pieces, share
+
 PLANE = (-2, -1)
-Shape = tuple[int, int]
+Shape = tuple[int, ...]
+SHARE = 1 << 16  # the fewest values that repay waking another thread
 
 
-def plane(array: np.ndarray) -> Shape:
+def plane(array: np.ndarray) -> tuple[int, int]:
     return array.shape[-2], array.shape[-1]
 
 
-def to_kspace(image: np.ndarray) -> np.ndarray:
-    """fftshift(fft2(ifftshift(x))), unitary."""
-    return np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image, PLANE), norm="ortho"), PLANE)
+def to_kspace(image: np.ndarray, axes: Sequence[int] = PLANE) -> np.ndarray:
+    """fftshift(fftn(ifftshift(x))), unitary."""
+    return _centred(np.fft.fft, image, axes)
 
 
-def to_image(kspace: np.ndarray) -> np.ndarray:
+def to_image(kspace: np.ndarray, axes: Sequence[int] = PLANE) -> np.ndarray:
     """The inverse of `to_kspace`."""
-    return np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace, PLANE), norm="ortho"), PLANE)
+    return _centred(np.fft.ifft, kspace, axes)
 
 
-def along_axis_to_image(kspace: np.ndarray, axis: int) -> np.ndarray:
-    return np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(kspace, axis), None, axis, "ortho"), axis)
+def _centred(kind: Callable[..., np.ndarray], array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
+    shifted = np.fft.ifftshift(array, axes).astype(np.result_type(array, 1j), copy=False)
+    return np.fft.fftshift(transform(kind, shifted, axes), axes)
 
 
-def along_axis_to_kspace(image: np.ndarray, axis: int) -> np.ndarray:
-    return np.fft.fftshift(np.fft.fft(np.fft.ifftshift(image, axis), None, axis, "ortho"), axis)
+def transform(
+    kind: Callable[..., np.ndarray], array: np.ndarray, axes: Sequence[int]
+) -> np.ndarray:
+    """`np.fft.fft` or `ifft` along each of `axes`, in place, which halves NumPy's time."""
+    for axis in axes:
+        _along(kind, array, axis, array)
+    return array
 
 
-def dft(image: np.ndarray) -> np.ndarray:
-    """The spectrum with DC in the corner; of a real image, the columns up to Nyquist."""
-    if image.dtype.kind != "c":
-        rows = np.fft.rfft(image, norm="ortho")
-        return np.fft.fft(rows, axis=-2, norm="ortho", out=rows)
-    # SciPy's complex FFT is twice as fast as NumPy's, but too slow to import for a real slice.
-    import scipy.fft
-
-    return scipy.fft.fft2(image, norm="ortho")
+def dft(image: np.ndarray, rank: int = 2) -> np.ndarray:
+    """The spectrum over the last `rank` axes; of a real image, the columns up to Nyquist."""
+    real = image.dtype.kind != "c"
+    cols = image.shape[-1] // 2 + 1 if real else image.shape[-1]
+    spectrum = np.empty((*image.shape[:-1], cols), np.result_type(image, 1j))
+    _along(np.fft.rfft if real else np.fft.fft, image, -1, spectrum)
+    return transform(np.fft.fft, spectrum, range(-rank, -1))
 
 
-def idft(spectrum: np.ndarray, shape: Shape, real: bool) -> np.ndarray:
-    """The inverse of `dft`. It may overwrite `spectrum`."""
-    if real:
-        columns = np.fft.ifft(spectrum, axis=-2, norm="ortho", out=spectrum)
-        return np.fft.irfft(columns, shape[1], norm="ortho")
-    import scipy.fft
+def idft(
+    spectrum: np.ndarray, shape: Shape, real: bool, out: np.ndarray | None = None
+) -> np.ndarray:
+    """The inverse of `dft`, over last axes of `shape`. It overwrites `spectrum`."""
+    transform(np.fft.ifft, spectrum, range(-len(shape), -1))
+    if out is None:
+        out = np.empty((*spectrum.shape[:-1], shape[-1]), spectrum.real.dtype) if real else spectrum
+    _along(np.fft.irfft if real else np.fft.ifft, spectrum, -1, out)
+    return out
 
-    return scipy.fft.ifft2(spectrum, norm="ortho", overwrite_x=True)
+
+def _along(kind: Callable[..., np.ndarray], array: np.ndarray, axis: int, out: np.ndarray) -> None:
+    """Transform one axis. Threads share another, whole planes of it where there are several."""
+    axis %= array.ndim
+    length = max(array.shape[axis], out.shape[axis])
+    others = [n for n, side in enumerate(array.shape) if n != axis and side > 1]
+    if array.size < 2 * SHARE or not others:
+        kind(array, length, axis, "ortho", out)
+        return
+    before, count = [slice(None)] * others[0], array.size // SHARE // 2 * 2
+    parts = [(*before, part) for part in pieces(array.shape[others[0]], count)]
+    share(lambda at: kind(array[at], length, axis, "ortho", out[at]), parts)
 
 
-def frequencies(shape: Shape, real: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """Row and column frequencies of `dft`'s output, in cycles per pixel, ready to broadcast."""
-    columns = np.fft.rfftfreq(shape[1]) if real else np.fft.fftfreq(shape[1])
-    return np.fft.fftfreq(shape[0])[:, None], columns[None, :]
+def frequencies(shape: Shape, real: bool = False) -> tuple[np.ndarray, ...]:
+    """Each axis's frequencies in `dft`'s output, in cycles per pixel, ready to broadcast."""
+    last = np.fft.rfftfreq(shape[-1]) if real else np.fft.fftfreq(shape[-1])
+    return np.ix_(*map(np.fft.fftfreq, shape[:-1]), last)
 
 
 def radius(shape: Shape) -> np.ndarray:
@@ -76,13 +100,13 @@ def centred_slice(side: int, kept: int) -> slice:
 
 
 def resize_centred(array: np.ndarray, shape: Shape) -> np.ndarray:
-    """Crop or zero-pad the last two axes about their centres, n // 2."""
-    result = np.zeros(array.shape[:-2] + shape, array.dtype)
-    kept = min(shape[0], array.shape[-2]), min(shape[1], array.shape[-1])
+    """Crop or zero-pad the last axes about their centres, n // 2."""
+    result = np.zeros((*array.shape[: -len(shape)], *shape), array.dtype)
+    kept = list(map(min, shape, array.shape[-len(shape) :]))
 
     def middle(of: np.ndarray) -> np.ndarray:
-        rows, cols = map(centred_slice, plane(of), kept)
-        return of[..., rows, cols]
+        window: Any = ..., *map(centred_slice, of.shape[-len(shape) :], kept)
+        return of[window]
 
     middle(result)[...] = middle(array)
     return result
@@ -94,16 +118,17 @@ def resize_spectrum(spectrum: np.ndarray, shape: Shape) -> np.ndarray:
 
 
 def resample(image: np.ndarray, shape: Shape) -> np.ndarray:
-    """Trigonometric interpolation onto another grid over the same field of view."""
+    """Trigonometric interpolation onto another plane over the same field of view."""
     if plane(image) == shape:
         return image
-    spectrum = resize_spectrum(np.fft.fft2(image, norm="forward"), shape)
-    result = np.fft.ifft2(spectrum, norm="ortho") * (shape[0] * shape[1]) ** 0.5
+    spectrum = resize_spectrum(dft(image.astype(np.result_type(image, 1j), copy=False)), shape)
+    spectrum *= (shape[0] * shape[1] / (image.shape[-2] * image.shape[-1])) ** 0.5
+    result = idft(spectrum, shape, real=False)
     return result if image.dtype.kind == "c" else np.ascontiguousarray(result.real)
 
 
 def blur(image: np.ndarray, width: float) -> np.ndarray:
-    """Periodic convolution with a Gaussian whose standard deviation is `width` pixels."""
+    """Periodic convolution of each plane with a Gaussian of standard deviation `width` pixels."""
     real = image.dtype.kind != "c"
     rows, cols = (
         np.exp(-2 * (np.pi * width * f) ** 2).astype(np.float32)

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -8,19 +9,57 @@ from pathlib import Path
 from support import ROOT
 
 LAYERS = [
-    *("__main__", "commands", "api", "batch", "report", "formats", "reconstruction", "methods"),
-    *("simulation", "solver", "acquisition", "metrics", "masks", "stack", "parallel"),
-    *("fourier", "errors"),
+    *("__main__", "commands", "batch", "api", "report", "formats", "reconstruction", "inspection"),
+    *("calibration", "methods", "simulation", "solver", "acquisition", "metrics", "masks", "stack"),
+    *("parallel", "fourier", "kernels", "threads", "errors"),
 ]
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "hcorosa_cli").rglob("*.py")
+}
+
+
+def imported(text):
+    """The package's modules that this source imports, in any form and at any depth."""
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from {name if name in MODULES else node.module for name in names} & MODULES.keys()
+
+
+# The top module only holds the version, and loads the functions on use.
+GRAPH = {
+    name: set(imported(path.read_text("utf-8"))) - {"hcorosa_cli"}
+    for name, path in MODULES.items()
+    if name != "hcorosa_cli"
+}
+
+
+def test_every_form_of_import_is_seen():
+    text = "import hcorosa_cli.api\ndef f(): from hcorosa_cli import stack\n"
+    text += "from hcorosa_cli.masks import fit_mask"
+    assert set(imported(text)) == {f"hcorosa_cli.{name}" for name in ("api", "stack", "masks")}
 
 
 def test_imports_point_down():
-    for path in (ROOT / "hcorosa_cli").rglob("*.py"):
-        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            module = getattr(node, "module", None) or ""
-            if layer != "__init__" and module.startswith("hcorosa_cli."):
-                assert LAYERS.index(module.split(".")[1]) >= LAYERS.index(layer), (path, module)
+    for name, others in GRAPH.items():
+        for other in others:
+            assert LAYERS.index(other.split(".")[1]) >= LAYERS.index(name.split(".")[1]), (
+                name,
+                other,
+            )
+
+
+def test_imports_form_no_circle():
+    assert set(graphlib.TopologicalSorter(GRAPH).static_order()) == GRAPH.keys()
+
+
+def test_the_tests_mirror_the_package():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/**/test_*.py")}
+    assert [name for name in folders if not (ROOT / "hcorosa_cli" / name).is_dir()] == []
 
 
 def test_the_wheel_holds_every_module():

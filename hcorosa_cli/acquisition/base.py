@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hcorosa_cli.fourier import Shape, plane
+from hcorosa_cli.fourier import Shape
 
 
 @dataclass
@@ -13,21 +13,21 @@ class DataStep:
     """The data's share of the s step, which solves (diagonal + Σ ρ KᴴK) ŝ = offset + r̂."""
 
     diagonal: np.ndarray | float
-    offset: np.ndarray | float
+    offset: np.ndarray | None = None
 
     def pull(self, image: np.ndarray, right: np.ndarray) -> None:
         """Add to the right side r whatever depends on the present image."""
 
 
 class Acquisition(ABC):
-    """The data term ‖A s - m‖² of one slice."""
+    """The data term ‖A s - m‖² of one block."""
 
     backprojection: np.ndarray
     """Aᴴm: float32 if the image is real, complex64 if not."""
 
     @property
     def shape(self) -> Shape:
-        return plane(self.backprojection)
+        return self.backprojection.shape
 
     @property
     def real(self) -> bool:
@@ -47,7 +47,7 @@ class Acquisition(ABC):
 
     @abstractmethod
     def coarsened(self, shape: Shape) -> "Acquisition":
-        """The same data term, per pixel, for a coarser grid over the same field of view."""
+        """The same data term, per pixel, for a coarser plane over the same field of view."""
 
     @abstractmethod
     def data_step(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hcorosa_cli.errors import DataError, require
+from hcorosa_cli.errors import require
 from hcorosa_cli.fourier import Shape, dft, frequencies, idft
 
 ACCURACY = 1e-5
@@ -25,6 +25,7 @@ class Grid:
         self.points, self.shape = points, shape
         rows, cols = np.rint(points * np.array(shape)[:, None]).astype(int)
         self.places = np.ravel_multi_index((rows, cols), shape, "wrap")
+        self.distance = np.hypot(*points)
         self.turn = _ramp(points, np.array(shape) // 2)
         self.weights = self.density_weights = np.ones(len(rows), np.float32)
 
@@ -64,6 +65,7 @@ class Trajectory:
 
     def __init__(self, points: np.ndarray, shape: Shape) -> None:
         self.points, self.shape = points, (shape[0], shape[1])
+        self.distance = np.hypot(*points)
         self.scale = 1 / math.sqrt(math.prod(shape))
 
     def forward(self, images: np.ndarray) -> np.ndarray:
@@ -123,22 +125,6 @@ def coarsen(encoding: Encoding, samples: np.ndarray, shape: Shape) -> tuple[Enco
     points = encoding.points[:, kept]
     moved = _ramp(points, coarse // 2 * spacing - fine // 2) / math.sqrt(spacing.prod())
     return type(encoding)(points * spacing[:, None], shape), samples[:, kept] * moved
-
-
-def check_units(points: np.ndarray, shape: Shape) -> None:
-    reach = float(abs(points).max())
-    if 0.05 <= reach <= 0.501:
-        return
-    if reach < 0.05:
-        guess = "that is too near the centre to make an image; scale it to the image's pixels"
-    elif reach <= 1.01:
-        guess = "it seems to run from -1 to 1, so divide it by 2"
-    elif reach <= 1.01 * np.pi:
-        guess = "it seems to be in radians, so divide it by 2π"
-    else:
-        guess = f"it seems to be in pixels of k-space, so divide it by {shape[0]} and {shape[1]}"
-    message = f"it reaches {reach:.4g}, and must be in cycles per pixel, within ±0.5: {guess}"
-    raise DataError(message, "trajectory")
 
 
 def _ramp(points: np.ndarray, shift: np.ndarray) -> np.ndarray:

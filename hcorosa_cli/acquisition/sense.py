@@ -75,7 +75,7 @@ class SampleSplit(DataStep):
     ) -> None:
         self.data, self.stiffness, self.relaxation = data, stiffness, relaxation
         self.rho = stiffness * rho
-        super().__init__(self.rho, 0)
+        super().__init__(self.rho)
         self.average, self.multiplier = image.copy(), np.zeros_like(data.samples)
         self.share = 2 / (2 + self.rho * data.encoding.weights)
 

@@ -123,7 +123,7 @@ def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[st
             yield name(path), Source(path)
     if not dicom:
         return
-    from hcorosa_cli.formats.dicom.series import group
+    from hcorosa_cli.formats.images.dicom.series import group
 
     found, damaged = group(dicom)
     if not any(len(series.files) > 1 for series in found):

@@ -51,7 +51,7 @@ class SimulateJob(Job):
         with staged() as staging:
             for (content, (array, axes)), output in zip(scans.items(), self.outputs, strict=False):
                 record = {"content": content, **self.record, "result": found}
-                scan = Scan(array, axes, self.geometry, title=content)
+                scan = Scan(array, axes, geometry=self.geometry, title=content)
                 save(scan, *output, record, staging)
         pattern = self.request["pattern"] or "given"
         self.summary = (

@@ -23,7 +23,6 @@ from hcorosa_cli.methods import METHODS
 from hcorosa_cli.parallel import Workers, cores, local_workers
 from hcorosa_cli.reconstruction.options import CHOICES, Options
 from hcorosa_cli.report.figures import SUFFIXES, check_figure
-from hcorosa_cli.stack import Axes
 
 COMPANION_ROLES = ("mask", "maps", "trajectory", "reference", "like", "denoiser")
 
@@ -92,7 +91,6 @@ def _shape(ctx: object, param: object, text: str | None) -> tuple[int, int] | No
 def recon(
     kspace: Source,
     output: str | None,
-    axes: Axes | None,
     format_name: str | None,
     preview: Path | None,
     jobs: int | None,
@@ -129,9 +127,9 @@ def recon(
 
     if not batch:
         target = _output(kspace, output, options.method, format_name)
-        job = ReconJob(inputs, target, options, axes, preview)
+        job = ReconJob(inputs, target, options, preview)
         job.open()
-        with workers(job.plan.useful_workers(jobs)) as pool:
+        with workers(job.work.workload.processes(jobs)) as pool:
             _run_one(job, pool)
         sys.exit(bool(job.error))
 
@@ -147,7 +145,6 @@ def recon(
                 {"kspace": scan} | {role: others[role][name] for role in others},
                 common.default_output(folder, stem, format_name),
                 options,
-                axes,
                 preview and preview / f"{stem}_preview.png",
                 many=len(scans) > 2,
             )
@@ -158,9 +155,10 @@ def recon(
 
 
 def _run_one(job: ReconJob, workers: Workers) -> None:
-    with console.Progress(len(job.plan.kspace), "slices") as progress:
+    with console.Progress(job.work.workload.blocks, "slices") as progress:
         if workers.submit is None:
-            job.tick = partial(progress.creep, 1 / max(job.plan.steps, 1))
+            tick = partial(progress.creep, 1 / max(job.work.workload.steps, 1))
+            job.setup = job.setup._replace(tick=tick)
         (_,) = run([job], workers, on_task=progress.step)
     console.report(job)
 

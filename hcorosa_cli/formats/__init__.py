@@ -1,1 +1,1 @@
-"""Files: one `Scan` type, one module a format, and atomic writes."""
+"""Files: one `Scan` type, the table of formats, sidecars and atomic writes."""

@@ -1,12 +1,11 @@
 """The one way in and out: `load` and `save`."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from hcorosa_cli.errors import DataError, blame
-from hcorosa_cli.formats import npy, sidecar
+from hcorosa_cli.errors import DataError, blame, reading
+from hcorosa_cli.formats import sidecar
+from hcorosa_cli.formats.arrays import npy
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.formats.table import FORMATS, WRITABLE, Format, recognise, split_name
@@ -18,25 +17,6 @@ def load(source: Source, role: str = "image") -> Scan:
         scan = _read(source, role)
     scan.warnings = [f"{source}: {message}" for message in scan.warnings]
     return scan
-
-
-@contextmanager
-def reading(name: object) -> Iterator[None]:
-    """Turn whatever goes wrong in reading a file into an error that names it."""
-    with blame(name):
-        try:
-            yield
-        except FileNotFoundError:
-            raise DataError("no such file") from None
-        except DataError:
-            raise
-        except MemoryError:
-            raise DataError("it is too large for this machine's memory") from None
-        except Exception as error:
-            # Parsers of damaged files raise all kinds of error.
-            cause = getattr(error, "strerror", None) or str(error)
-            cause = " ".join(cause.split())[:200] or type(error).__name__
-            raise DataError(f"it cannot be read: {cause}") from None
 
 
 def read_bytes(path: Path) -> bytes:
@@ -66,7 +46,7 @@ def _read(source: Source, role: str) -> Scan:
         raise DataError(_unrecognised(path))
     if source.selector and not (path.is_dir() or entry.several):
         raise DataError(f"{entry.title} holds one array, so its name takes no colon")
-    scan: Scan = entry.module.read(source, role)
+    scan: Scan = entry.reader(source, role).read(source, role)
     sidecar.apply(scan, path)
     return scan
 

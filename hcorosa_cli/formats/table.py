@@ -12,11 +12,12 @@ from types import ModuleType
 from typing import NamedTuple
 
 from hcorosa_cli.errors import OptionError
-from hcorosa_cli.formats.scan import STREAM
+from hcorosa_cli.formats.scan import STREAM, Source
 
 
 class Format(NamedTuple):
-    name: str
+    place: str
+    """Its module, within this package."""
     title: str
     suffixes: tuple[str, ...]
     """The first is the default for output."""
@@ -25,10 +26,20 @@ class Format(NamedTuple):
     writable: bool = True
     several: bool = False
     """Whether a file may hold several arrays, of which `file:name` picks one."""
+    dialects: tuple[str, ...] = ()
+    """Modules that read a file in this format instead, if their `claims(source, role)` says so."""
+
+    @property
+    def name(self) -> str:
+        return self.place.rpartition(".")[2]
 
     @property
     def module(self) -> ModuleType:
-        return import_module(f"{__package__}.{self.name}")
+        return import_module(f"{__package__}.{self.place}")
+
+    def reader(self, source: Source, role: str) -> ModuleType:
+        dialects = (import_module(f"{__package__}.{place}") for place in self.dialects)
+        return next((module for module in dialects if module.claims(source, role)), self.module)
 
 
 GZIP = b"\x1f\x8b"
@@ -36,13 +47,27 @@ GZIP = b"\x1f\x8b"
 _BARE_DICOM = [(0, bytes([group, 0, element, 0])) for group in (2, 8) for element in (0, 1, 5, 8)]
 _PICTURES = b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 FORMATS = (
-    Format("npy", "NPY", (".npy",), [(0, b"\x93NUMPY")]),
-    Format("nifti", "NIfTI", (".nii.gz", ".nii"), [(344, b"n+1\0"), (4, b"n+2\0")]),
-    Format("dicom", "DICOM", (".dcm", ".dicom", ".ima"), [(128, b"DICM"), *_BARE_DICOM]),
-    Format("picture", "PNG or TIFF", (".png", ".tif", ".tiff"), [(0, m) for m in _PICTURES], False),
-    Format("cfl", "BART", (".cfl",), []),
-    Format("matlab", "MATLAB", (".mat",), [(0, b"MATLAB ")], False, several=True),
-    Format("hdf5", "HDF5", (".h5", ".hdf5", ".mrd"), [(0, b"\x89HDF\r\n")], False, several=True),
+    Format("arrays.npy", "NPY", (".npy",), [(0, b"\x93NUMPY")]),
+    Format("images.nifti", "NIfTI", (".nii.gz", ".nii"), [(344, b"n+1\0"), (4, b"n+2\0")]),
+    Format("images.dicom", "DICOM", (".dcm", ".dicom", ".ima"), [(128, b"DICM"), *_BARE_DICOM]),
+    Format(
+        "images.picture",
+        "PNG or TIFF",
+        (".png", ".tif", ".tiff"),
+        [(0, m) for m in _PICTURES],
+        False,
+    ),
+    Format("arrays.cfl", "BART", (".cfl",), []),
+    Format("arrays.matlab", "MATLAB", (".mat",), [(0, b"MATLAB ")], False, several=True),
+    Format(
+        "arrays.hdf5",
+        "HDF5",
+        (".h5", ".hdf5", ".mrd"),
+        [(0, b"\x89HDF\r\n")],
+        False,
+        several=True,
+        dialects=("raw.ismrmrd", "raw.fastmri"),
+    ),
 )
 WRITABLE = {entry.name: entry for entry in FORMATS if entry.writable}
 

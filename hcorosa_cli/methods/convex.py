@@ -18,8 +18,8 @@ TGV_RATIO = 1.0
 # TGV's unknowns are three fields: s, px and py.
 SLOPE_ERROR = Stencil(
     (
-        outer(SAME, FIRST) + outer(SAME, SAME, -1, field=1),
-        outer(FIRST, SAME) + outer(SAME, SAME, -1, field=2),
+        outer(SAME, FIRST) + outer(SAME, SAME, gain=-1, field=1),
+        outer(FIRST, SAME) + outer(SAME, SAME, gain=-1, field=2),
     )
 )
 # Each difference runs the way that makes this the paper's Hessian when p = ∇s.
@@ -28,7 +28,7 @@ SYMMETRIC_GRADIENT = Stencil(
     (
         outer(SAME, FORWARD, field=1),
         outer(FORWARD, SAME, field=2),
-        outer(FIRST, SAME, 1 / ROOT2, field=1) + outer(SAME, FIRST, 1 / ROOT2, field=2),
+        outer(FIRST, SAME, gain=1 / ROOT2, field=1) + outer(SAME, FIRST, gain=1 / ROOT2, field=2),
     )
 )
 

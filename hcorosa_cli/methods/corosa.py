@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hcorosa_cli.kernels.sweep import Pixels, sweep
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
-from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, eigenvalues, norm
+from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, eigenvalues
 from hcorosa_cli.solver.proximal import (
     shrink_eigenvalue_parts,
     shrink_eigenvalues,
     shrink_pair,
     shrink_pair_parts,
 )
+from hcorosa_cli.solver.stencil import correlate, pad
 from hcorosa_cli.solver.term import Pace, Parameter, Solver, Term
 from hcorosa_cli.solver.weights import adaptive_weights
 
@@ -21,22 +23,36 @@ HESSIAN_STIFFNESS = 0.5
 TITLES = "β₁, on ‖∇s‖", "β₂, on |Λ₁|", "β₃, on |Λ₂|"
 
 
-def term_sizes(guide: np.ndarray, spacing: float) -> np.ndarray:
-    """‖∇s‖, |Λ1| and |Λ2|, per pixel of the full grid."""
-    upper, lower = eigenvalues(HESSIAN(guide / spacing**2))
-    return np.stack([norm(GRADIENT(guide / spacing)), abs(upper), abs(lower)])
+Weigh = Callable[[Sequence[Pixels], float], Sequence[Pixels]]
 
 
-def corosa_weights(sizes: np.ndarray, tau: float) -> np.ndarray:
+def guided_weights(guide: np.ndarray, weigh: Weigh, tau: float, spacing: float = 1) -> np.ndarray:
+    """β1, β2 and β3 for a real guide on a grid of this spacing, each over its term's gain there.
+
+    On a grid of spacing h, first differences grow by h and second differences by h².
+    """
+    padded = pad(guide[None], 2)
+    slope, bend = GRADIENT.over(padded, 1 / spacing), HESSIAN.over(padded, 1 / spacing**2)
+    return sweep(_weights, slope, bend, weigh, tau, 1 / spacing)
+
+
+def _weights(slope: Pixels, bend: Pixels, weigh: Weigh, tau: float, scale: float) -> list[Pixels]:
+    (dx, dy), (upper, lower) = correlate(slope), eigenvalues(correlate(bend))
+    first, *second = weigh([np.sqrt(dx * dx + dy * dy), abs(upper), abs(lower)], tau)
+    return [scale * first, *(scale * scale * beta for beta in second)]
+
+
+def corosa_weights(sizes: Sequence[Pixels], tau: float) -> list[Pixels]:
     """β for ‖∇s‖, and 1 - β for both eigenvalues."""
-    return adaptive_weights(np.stack([sizes[0], sizes[1] + sizes[2]]), tau)[[0, 1, 1]]
+    first, second = adaptive_weights([sizes[0], sizes[1] + sizes[2]], tau)
+    return [first, second, second]
 
 
 @dataclass(frozen=True)
 class Pyramid:
     """R = β1 ‖∇s‖ + β2 |Λ1| + β3 |Λ2|, where each stage's result sets the next one's β."""
 
-    weigh: Callable[[np.ndarray, float], np.ndarray]
+    weigh: Weigh
     opening_weight: float
     """Each eigenvalue's weight in the first stage, which has no guide and so is plain HS."""
     rho: float
@@ -49,38 +65,40 @@ class Pyramid:
 
     def coarse_stages(self, solver: Solver, settings: Settings) -> None:
         solver.restrict(settings.levels)
-        hs = _curvature(solver, [self.opening_weight] * (2 if solver.full.real else 4))
+        weight = self.opening_weight / solver.spacing**2
+        hs = _curvature(solver, [weight] * (2 if solver.full.real else 4))
         solver.minimise([hs], settings.lam, self._pace(settings))
         for level in range(settings.levels - 1, 0, -1):
             self.stage(solver, settings, level)
 
     def stage(self, solver: Solver, settings: Settings, level: int) -> Result:
-        guide = solver.restrict(level)
+        terms, betas = self.terms(solver, solver.restrict(level), settings.tau)
+        image = solver.minimise(terms, settings.lam, self._pace(settings))
+        return Result(image, lambda: dict(zip(TITLES, betas, strict=True)))
+
+    def terms(self, solver: Solver, guide: np.ndarray, tau: float) -> tuple[list[Term], np.ndarray]:
+        """R's terms for this guide, and the weights of its real part."""
         # A complex Hessian has no ordered eigenvalues, so its two parts count as two images.
         parts = [guide] if solver.full.real else [guide.real, guide.imag]
-        betas = [self.weigh(term_sizes(part, solver.spacing), settings.tau) for part in parts]
+        betas = [guided_weights(part, self.weigh, tau, solver.spacing) for part in parts]
         terms = [
             _slope(solver, [beta[0] for beta in betas]),
             _curvature(solver, [weight for beta in betas for weight in beta[1:]]),
         ]
-        image = solver.minimise(terms, settings.lam, self._pace(settings))
-        return Result(image, lambda: dict(zip(TITLES, betas[0], strict=True)))
+        return terms, betas[0]
 
     def _pace(self, settings: Settings) -> Pace:
         return Pace(settings.iterations, self.rho, RELAXATION)
 
 
-# On a grid of spacing h, first differences grow by h and second differences by h².
 def _slope(solver: Solver, weights: Sequence[Parameter]) -> Term:
-    scale, prox = 1 / solver.spacing, shrink_pair if solver.full.real else shrink_pair_parts
-    return Term(GRADIENT, prox, tuple(scale * weight for weight in weights), stiffness=scale)
+    prox = shrink_pair if solver.full.real else shrink_pair_parts
+    return Term(GRADIENT, prox, tuple(weights), stiffness=1 / solver.spacing)
 
 
 def _curvature(solver: Solver, weights: Sequence[Parameter]) -> Term:
-    scale = 1 / solver.spacing**2
     prox = shrink_eigenvalues if solver.full.real else shrink_eigenvalue_parts
-    scaled = tuple(scale * weight for weight in weights)
-    return Term(HESSIAN, prox, scaled, stiffness=HESSIAN_STIFFNESS * scale)
+    return Term(HESSIAN, prox, tuple(weights), stiffness=HESSIAN_STIFFNESS / solver.spacing**2)
 
 
 PYRAMID = Pyramid(adaptive_weights, opening_weight=0.5, rho=7)

@@ -4,16 +4,18 @@ With n across the guide's edges and t along them,
 R = β1 |g_n| + β2 |g_t| + β3 |H_nn| + β4 |H_tt| + β5 √2 |H_nt|, which is convex for a given guide.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from hcorosa_cli.fourier import blur
+from hcorosa_cli.kernels.sweep import Pixels, sweep
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
 from hcorosa_cli.methods.corosa import PYRAMID, RELAXATION, TAU
-from hcorosa_cli.solver.derivatives import FIRST, ROOT2, SAME, SECOND, power
-from hcorosa_cli.solver.proximal import HALF, Pixels, pointwise, shrink
-from hcorosa_cli.solver.stencil import Stencil, outer
+from hcorosa_cli.solver.derivatives import FIRST, ROOT2, SAME, SECOND
+from hcorosa_cli.solver.proximal import pointwise, shrink, square
+from hcorosa_cli.solver.stencil import Stencil, correlate, outer, pad
 from hcorosa_cli.solver.term import Pace, Solver, Term
 from hcorosa_cli.solver.weights import adaptive_weights
 
@@ -28,23 +30,20 @@ TITLES = "β₁, slope across", "β₂, slope along", "β₃, bend across", "β�
 MEAN, CENTRAL = [0.5, 0.5], [-0.5, 0, 0.5]
 CELL_GRADIENT = Stencil((outer(MEAN, FIRST), outer(FIRST, MEAN)))
 CENTRED_HESSIAN = Stencil(
-    (outer(SAME, SECOND), outer(SECOND, SAME), outer(CENTRAL, CENTRAL, ROOT2))
+    (outer(SAME, SECOND), outer(SECOND, SAME), outer(CENTRAL, CENTRAL, gain=ROOT2))
 )
-ROOT_HALF = np.float32(1 / ROOT2)
 
 
-@pointwise
 def turn_gradient(v: Pixels, cos: Pixels, sin: Pixels) -> tuple[Pixels, ...]:
     """(g_n, g_t), for a normal at the angle θ."""
     return cos * v[0] + sin * v[1], cos * v[1] - sin * v[0]
 
 
-@pointwise
 def turn_hessian(v: Pixels, cos: Pixels, sin: Pixels) -> tuple[Pixels, ...]:
     """(H_nn, H_tt, √2 H_nt). The Hessian's traceless part turns like a vector, by 2θ."""
-    mean = HALF * (v[0] + v[1])
-    skew, twist = turn_gradient((HALF * (v[0] - v[1]), ROOT_HALF * v[2]), cos, sin)
-    return mean + skew, mean - skew, (ROOT_HALF + ROOT_HALF) * twist
+    mean = 0.5 * (v[0] + v[1])
+    skew, twist = turn_gradient((0.5 * (v[0] - v[1]), v[2] * (1 / ROOT2)), cos, sin)
+    return mean + skew, mean - skew, ROOT2 * twist
 
 
 @pointwise
@@ -72,19 +71,41 @@ class Structure(NamedTuple):
 
 def analyse(guide: np.ndarray, tau: float, noise: float) -> Structure:
     """The guide's directions, and the weights of the five terms."""
-    gradient = gx, gy = CELL_GRADIENT(guide)
-    tensor = blur(np.stack([power(gx) - power(gy), 2 * (gx * gy.conj()).real]), DIRECTION_WIDTH)
-    cos, sin = _unit(tensor)
-    cell = np.sqrt((1 + cos).clip(0) / 2), np.copysign(np.sqrt((1 - cos).clip(0) / 2), sin)
-    pairs = tensor + np.roll(tensor, -1, 1)
-    pixel = _unit(pairs + np.roll(pairs, -1, 2))
+    padded = pad(guide[None], 2)
+    slope, bend = CELL_GRADIENT.over(padded), CENTRED_HESSIAN.over(padded)
+    tensor = blur(sweep(_tensor, slope), DIRECTION_WIDTH)
+    pairs = tensor + np.roll(tensor, -1, -2)
+    normals = sweep(_normals, (*tensor,), (*(pairs + np.roll(pairs, -1, -1)),))
+    cell, pixel = (normals[0], normals[1]), (normals[2], normals[3])
+    powers = blur(sweep(_powers, slope, bend, cell, pixel), SIZE_WIDTH)
+    return Structure(tensor, cell, pixel, sweep(rough_weights, (*powers,), tau, ROUGHNESS + noise))
 
-    terms = *turn_gradient(gradient, *cell), *turn_hessian(CENTRED_HESSIAN(guide), *pixel)
-    sizes = np.sqrt(abs(blur(power(np.stack(terms)), SIZE_WIDTH)))
-    # Where even the smallest term stands above the noise, there is texture to keep.
-    level = ROUGHNESS + noise
-    weights = adaptive_weights(sizes, tau) * (level / (level + sizes.min(0)))
-    return Structure(tensor, cell, pixel, weights)
+
+def rough_weights(powers: Pixels, tau: float, level: float) -> list[Pixels]:
+    """H-COROSA's weights for terms of these mean squares, times level / (level + min Y).
+
+    Where even the smallest term stands above the noise, there is texture to keep.
+    """
+    sizes = [np.sqrt(abs(power)) for power in powers]
+    smoothness = level / (level + reduce(np.minimum, sizes))
+    return [smoothness * beta for beta in adaptive_weights(sizes, tau)]
+
+
+def _tensor(slope: Pixels) -> tuple[Pixels, ...]:
+    gx, gy = correlate(slope)
+    return square(gx) - square(gy), 2 * (gx * gy.conjugate()).real
+
+
+def _normals(on_cell: Pixels, on_pixel: Pixels) -> tuple[Pixels, ...]:
+    """(cos θ, sin θ) on the cell, and (cos 2θ, sin 2θ) on the pixel."""
+    cos, sin = _unit(on_cell)
+    half_cos, half_sin = (np.sqrt(np.maximum(0.5 + 0.5 * c, 0)) for c in (cos, -cos))
+    return half_cos, np.copysign(half_sin, sin), *_unit(on_pixel)
+
+
+def _powers(slope: Pixels, bend: Pixels, cell: Pixels, pixel: Pixels) -> list[Pixels]:
+    terms = *turn_gradient(correlate(slope), *cell), *turn_hessian(correlate(bend), *pixel)
+    return [square(term) for term in terms]
 
 
 def solve_oriented(solver: Solver, settings: Settings) -> Result:
@@ -103,9 +124,9 @@ def solve_oriented(solver: Solver, settings: Settings) -> Result:
     return Result(image, lambda: _maps(found))
 
 
-def _unit(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _unit(vector: Pixels) -> tuple[Pixels, Pixels]:
     """The vector's cosine and sine, with any direction where it is zero."""
-    x, y = vector[0] + np.copysign(np.float32(1e-15), vector[0]), vector[1]
+    x, y = vector[0] + np.copysign(1e-15, vector[0]), vector[1]
     length = np.sqrt(x * x + y * y)
     return x / length, y / length
 

@@ -15,7 +15,8 @@ from hcorosa_cli.fourier import blur
 from hcorosa_cli.methods.base import Method, Result, Settings
 from hcorosa_cli.methods.corosa import RELAXATION
 from hcorosa_cli.methods.oriented import ORIENTED, solve_oriented
-from hcorosa_cli.solver.derivatives import IDENTITY, power
+from hcorosa_cli.solver.derivatives import IDENTITY
+from hcorosa_cli.solver.proximal import square
 from hcorosa_cli.solver.term import Pace, Solver, Term
 
 PATCH, STRIDE, REACH = 6, 5, 12  # pixels
@@ -107,7 +108,7 @@ def _distances(guide: np.ndarray) -> np.ndarray:
     shifted = sliding_window_view(np.pad(guide, (REACH, REACH + PATCH), "wrap"), span)
     distances = np.empty((width, width, rows, cols), np.float32)
     for down, across in np.ndindex(width, width):
-        squares = power(shifted[down, across] - shifted[REACH, REACH])
+        squares = square(shifted[down, across] - shifted[REACH, REACH])
         distances[down, across] = _patch_sums(_patch_sums(squares, rows).T, cols).T
     distances[REACH, REACH] = -1  # a patch is always in its own group, so all pixels are covered
     return np.moveaxis(distances.reshape(-1, rows, cols), 0, -1).copy()

@@ -1,1 +1,1 @@
-"""From checked samples to an image: options, conventions, and the work on each slice."""
+"""From a measurement to its image: options, blocks, their solving, and their gathering."""

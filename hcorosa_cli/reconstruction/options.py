@@ -4,12 +4,14 @@ import math
 from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
 
+from hcorosa_cli.calibration.model import Wishes
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.fourier import Shape
+from hcorosa_cli.inspection.inputs import Hints
 from hcorosa_cli.methods import find_method
 from hcorosa_cli.methods.base import Method, Schedule, Settings
 from hcorosa_cli.solver.term import Box
-from hcorosa_cli.stack import LARGEST_SIDE, SMALLEST_SIDE
+from hcorosa_cli.stack import LARGEST_SIDE, SMALLEST_SIDE, Axes
 
 CHOICES = {
     "solver": ("fast", "paper"),
@@ -36,6 +38,7 @@ class Options:
     model: str = "auto"
     keep_phase: bool = False
     shape: Shape | None = None
+    axes: Axes | None = None
     denoiser: bytes = field(default=b"", repr=False)
     """An ONNX model."""
 
@@ -49,6 +52,15 @@ class Options:
         if schedule is None:
             raise OptionError(f"--solver paper does not run {self.recipe.name}")
         return schedule
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.axes, self.fft, self.fft_norm, self.shape, bool(self.recipe.solve))
+
+    @property
+    def wishes(self) -> Wishes:
+        needs_real = "--range" if self.range else "pnp" if self.method == "pnp" else None
+        return Wishes(self.model, needs_real)
 
     def unused(self) -> list[str]:
         """The options that were given, but that the method doesn't have."""

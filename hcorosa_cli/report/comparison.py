@@ -8,7 +8,7 @@ import numpy as np
 
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.formats.staging import Staging
-from hcorosa_cli.methods.corosa import TAU, TITLES, term_sizes
+from hcorosa_cli.methods.corosa import TAU, TITLES, guided_weights
 from hcorosa_cli.metrics import Scores
 from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
 from hcorosa_cli.report.tables import printable
@@ -91,7 +91,7 @@ def _rows(columns: Sequence[Column], parts: Sequence[str], square: Square) -> li
         top = float(np.median([np.percentile(error, 99.8) for error in errors])) or 1
         rows.append(Row("Error / peak", [None, *errors], (0, top), "magma"))
     if "weights" in parts:
-        weights = [adaptive_weights(term_sizes(image / peak, 1), TAU) for image in images]
+        weights = [guided_weights(image / peak, adaptive_weights, TAU) for image in images]
         for title, maps in zip(TITLES, zip(*weights, strict=True), strict=True):
             rows.append(Row(title, maps, (0, 1), "viridis"))
     return rows

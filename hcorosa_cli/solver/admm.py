@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition, DataStep
-from hcorosa_cli.fourier import dft, frequencies, idft, resample
+from hcorosa_cli.fourier import Shape, dft, frequencies, idft, resample
 from hcorosa_cli.solver.derivatives import IDENTITY
-from hcorosa_cli.solver.proximal import POINTWISE, Prox, clip
-from hcorosa_cli.solver.split import Split
-from hcorosa_cli.solver.stencil import Stencil
+from hcorosa_cli.solver.proximal import Prox, clip
+from hcorosa_cli.solver.split import Split, bind_pull
+from hcorosa_cli.solver.stencil import Padded, Stencil, pad
 from hcorosa_cli.solver.term import Box, Pace, Term
 
 BOX_STIFFNESS = 0.2
@@ -20,13 +20,9 @@ class Admm:
     """A `Solver` that splits z = K s for each term, and x = s for the box."""
 
     def __init__(
-        self,
-        acquisition: Acquisition,
-        box: Box | None,
-        split: type[Split] = Split,
-        tick: Callable[[], None] = lambda: None,
+        self, acquisition: Acquisition, box: Box | None, tick: Callable[[], None] = lambda: None
     ) -> None:
-        self.full, self.box, self.split, self.tick = acquisition, box, split, tick
+        self.full, self.box, self.tick = acquisition, box, tick
         self.image = acquisition.estimate()
         self.acquisition = acquisition
         self.splits: dict[tuple[Stencil, Prox], Split] = {}
@@ -34,10 +30,10 @@ class Admm:
         self.restrict(0)
 
     def restrict(self, level: int) -> np.ndarray:
-        """Allow no frequency above π / 2^level, and move to a grid that suits the rest."""
-        full = self.full.shape
+        """Allow no frequency above π / 2^level in the plane, and move to a grid that suits that."""
+        full = self.full.shape[-2:]
         shape = _coarse_side(full[0], level), _coarse_side(full[1], level)
-        if shape != self.acquisition.shape:
+        if shape != self.acquisition.shape[-2:]:
             self.acquisition = self.full if shape == full else self.full.coarsened(shape)
             self.image, self.splits, self.data = resample(self.image, shape), {}, None
         self.spacing = (full[0] * full[1] / (shape[0] * shape[1])) ** 0.5
@@ -51,49 +47,55 @@ class Admm:
     def minimise(self, terms: Sequence[Term], lam: float, pace: Pace) -> np.ndarray:
         if self.box:
             terms = [*terms, Term(IDENTITY, clip, (), self.box, BOX_STIFFNESS)]
-        shape, real = self.acquisition.shape, self.acquisition.real
-        fields = np.zeros((max(t.stencil.fields for t in terms), *shape), self.image.dtype)
-        fields[0] = self.image
-        splits = [self._split(term, fields, lam, pace) for term in terms]
-        self.splits = {(split.term.stencil, split.term.prox): split for split in splits}
+        rank = max(2, *(term.stencil.rank for term in terms))
+        shape, real = self.image.shape[-rank:], self.acquisition.real
+        right = np.zeros(
+            (max(t.stencil.fields for t in terms), *self.image.shape), self.image.dtype
+        )
+        right[0] = self.image
+        fields = pad(right, rank)
+        splits = self._splits(terms, fields, pace)
         data = self.acquisition.data_step(self.image, lam * pace.rho, pace.relaxation, self.data)
-        self.data, solve = data, self._linear_step(data, splits, len(fields))
-        right = np.empty_like(fields)
+        self.data, pull = data, bind_pull(splits, lam, right)
+        solve = self._linear_step(data, splits, lam, shape)
         for _ in range(pace.iterations):
-            right.fill(0)
-            data.pull(fields[0], right[0])
             for split in splits:
-                split.pull(fields, right)
-            fields = idft(solve(dft(right)), shape, real)
+                split.advance()
+            pull()
+            data.pull(fields.inner[0], right[0])
+            idft(solve(dft(right, rank)), shape, real, out=fields.inner)
+            fields.wrap()
             self.tick()
-        self.image = fields[0]
+        self.image = fields.inner[0].copy()
         return self.image.clip(*self.box) if self.box else self.image
 
-    def _split(self, term: Term, fields: np.ndarray, lam: float, pace: Pace) -> Split:
-        """The term's split, with the multiplier of the last stage if that had one."""
-        rho = pace.rho * term.stiffness
-        last = self.splits.get((term.stencil, term.prox))
-        carry = last.carry if last else (1 - pace.relaxation) * term.stencil(fields)
-        parameters = (*(weight / rho for weight in term.weights), *term.fixed)
-        # A step that reaches beyond one pixel has no compiled form.
-        kind = self.split if term.prox in POINTWISE else Split
-        return kind(term, parameters, carry, lam * rho, pace.relaxation)
+    def _splits(self, terms: Sequence[Term], fields: Padded, pace: Pace) -> list[Split]:
+        """The terms' splits, each with the multiplier of the last stage if that had one."""
+        keys = [(term.stencil, term.prox) for term in terms]
+        self.splits = {key: split for key, split in self.splits.items() if key in keys}
+        for key, term in zip(keys, terms, strict=True):
+            if key not in self.splits:
+                self.splits[key] = Split(term, fields, pace.relaxation)
+            self.splits[key].begin(term, fields, pace.rho * term.stiffness, pace.relaxation)
+        return [self.splits[key] for key in keys]
 
     def _linear_step(
-        self, data: DataStep, splits: list[Split], count: int
+        self, data: DataStep, splits: list[Split], lam: float, shape: Shape
     ) -> Callable[[np.ndarray], np.ndarray]:
         """Solve (diagonal + Σ ρ KᴴK) ŝ = offset + r̂ in place, frequency by frequency."""
-        gram = np.zeros((count, count, *self.band.shape), np.complex64)
-        for split in splits:
-            stencil = split.term.stencil
-            symbol = stencil.gram(self.acquisition.shape, self.acquisition.real)
-            gram[: stencil.fields, : stencil.fields] += split.rho * symbol
+        symbols = [s.term.stencil.gram(shape, self.acquisition.real) for s in splits]
+        count = max(map(len, symbols))
+        gram = np.zeros((count, count, *shape[:-2], *self.band.shape), np.result_type(*symbols))
+        for split, symbol in zip(splits, symbols, strict=True):
+            gram[: len(symbol), : len(symbol)] += lam * split.rho * symbol
         diagonal = gram[0, 0].real + data.diagonal
         if count > 1:
             # No data bears on TGV's other fields p, so eliminate them: p = G_pp⁻¹ (r_p - G_ps s).
-            inverse = np.linalg.inv(gram[1:, 1:].transpose(2, 3, 0, 1)).transpose(2, 3, 0, 1).copy()
+            gram = np.expand_dims(gram, tuple(range(2, 2 + self.image.ndim - len(shape))))
+            inverse = np.linalg.inv(np.moveaxis(gram[1:, 1:], (0, 1), (-2, -1)))
+            inverse = np.moveaxis(inverse, (-2, -1), (0, 1)).copy()
             coupling = (inverse * gram[1:, 0]).sum(1)
-            diagonal -= (gram[0, 1:] * coupling).sum(0).real
+            diagonal = diagonal - (gram[0, 1:] * coupling).sum(0).real
         # Complex, because NumPy would otherwise convert it on every use.
         gain = (self.band / np.where(diagonal > 0, diagonal, np.inf)).astype(np.complex64)
 
@@ -101,7 +103,8 @@ class Admm:
             if count > 1:
                 right[1:] = (inverse * right[1:]).sum(1)
                 right[0] -= (gram[0, 1:] * right[1:]).sum(0)
-            right[0] += data.offset
+            if data.offset is not None:
+                right[0] += data.offset
             right[0] *= gain
             if count > 1:
                 right[1:] -= coupling * right[0]

@@ -1,7 +1,7 @@
 """Proximal steps: argmin_z ½‖z - v‖² + f(z), at each pixel.
 
-Each is written once, without branches. NumPy calls it on whole images, and Numba
-compiles the same source for single pixels. `v` holds the components and `p` the parameters.
+Each is written once, without branches. NumPy calls it on whole images, and `kernels` compiles
+the same source. `v` holds the components and `p` the parameters.
 """
 
 from collections.abc import Callable
@@ -9,42 +9,37 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-Pixels = Any  # an image under NumPy, a number under Numba
+from hcorosa_cli.kernels.sweep import Pixels
+
 Prox = Callable[[Pixels, Pixels], tuple[Pixels, ...]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Under Numba a Python float would promote everything it touches to double precision.
-HALF, ONE, TWO, TINY = np.array([0.5, 1, 2, 1e-30], np.float32)
-J = np.complex64(1j)
+TINY = 1e-30
 
 POINTWISE: list[Callable[..., Any]] = []
 
 
 def pointwise(function: Function) -> Function:
-    """Mark a function as one that Numba may compile."""
+    """Mark a proximal step as one that looks at one pixel alone, and so can be compiled."""
     POINTWISE.append(function)
     return function
 
 
-@pointwise
 def square(x: Pixels) -> Pixels:
     """|x|², for real or complex x."""
-    return (x * x.conjugate()).real
+    return x.real * x.real + x.imag * x.imag if x.dtype.kind == "c" else x * x
 
 
-@pointwise
 def soft(x: Pixels, threshold: Pixels) -> Pixels:
     """sign(x) max(|x| - t, 0), for real x."""
     return x - np.minimum(np.maximum(x, -threshold), threshold)
 
 
-@pointwise
 def survival(squared_norm: Pixels, threshold: Pixels) -> Pixels:
     """max(1 - t / ‖v‖, 0): the share of a vector that shrinkage leaves."""
-    return ONE - threshold / np.maximum(np.sqrt(squared_norm + TINY), threshold)
+    return 1 - threshold / np.maximum(np.sqrt(squared_norm + TINY), threshold)
 
 
-@pointwise
 def shrink(x: Pixels, threshold: Pixels) -> Pixels:
     """The soft threshold of a real or complex x."""
     return survival(square(x), threshold) * x
@@ -59,7 +54,7 @@ def clip(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
 @pointwise
 def damp(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
     """f(z) = p0 ‖z‖², for two components."""
-    gain = ONE / (ONE + TWO * p[0])
+    gain = 1 / (1 + 2 * p[0])
     return gain * v[0], gain * v[1]
 
 
@@ -84,13 +79,13 @@ def shrink_eigenvalues(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
     Each eigenvalue is soft-thresholded. Where that would swap their order, both take
     the soft threshold of their mean by the mean threshold, which the paper omits.
     """
-    mean, skew = HALF * (v[0] + v[1]), HALF * (v[0] - v[1])
-    spread = np.sqrt(skew * skew + HALF * (v[2] * v[2]) + TINY)
+    mean, skew = 0.5 * (v[0] + v[1]), 0.5 * (v[0] - v[1])
+    spread = np.sqrt(skew * skew + 0.5 * (v[2] * v[2]) + TINY)
     # The pooled value always lies between the other two, so max and min select the case.
-    pooled = soft(mean, HALF * (p[0] + p[1]))
+    pooled = soft(mean, 0.5 * (p[0] + p[1]))
     upper = np.maximum(soft(mean + spread, p[0]), pooled)
     lower = np.minimum(soft(mean - spread, p[1]), pooled)
-    mean, gain = HALF * (upper + lower), HALF * (upper - lower) / spread
+    mean, gain = 0.5 * (upper + lower), 0.5 * (upper - lower) / spread
     skew = gain * skew
     return mean + skew, mean - skew, gain * v[2]
 
@@ -100,7 +95,7 @@ def shrink_eigenvalue_parts(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
     """`shrink_eigenvalues` on a Hessian's real part by p0, p1, and its imaginary by p2, p3."""
     a = shrink_eigenvalues((v[0].real, v[1].real, v[2].real), (p[0], p[1]))
     b = shrink_eigenvalues((v[0].imag, v[1].imag, v[2].imag), (p[2], p[3]))
-    return a[0] + J * b[0], a[1] + J * b[1], a[2] + J * b[2]
+    return a[0] + 1j * b[0], a[1] + 1j * b[1], a[2] + 1j * b[2]
 
 
 @pointwise
@@ -108,4 +103,4 @@ def shrink_pair_parts(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
     """f(z) = p0 ‖Re z‖ + p1 ‖Im z‖, for two components."""
     a = shrink_pair((v[0].real, v[1].real), (p[0],))
     b = shrink_pair((v[0].imag, v[1].imag), (p[1],))
-    return a[0] + J * b[0], a[1] + J * b[1]
+    return a[0] + 1j * b[0], a[1] + 1j * b[1]

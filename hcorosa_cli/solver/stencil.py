@@ -1,43 +1,72 @@
-"""Periodic finite differences, described by their taps.
+"""Periodic finite differences over the last two or three axes, described by their taps.
 
-The taps give an operator, its adjoint, its Fourier symbol and its compiled form.
+The taps give an operator, its adjoint and its Fourier symbol.
 """
 
-from collections.abc import Iterable, Sequence
+import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.fourier import Shape, frequencies, plane
+from hcorosa_cli.fourier import Shape, frequencies
+from hcorosa_cli.kernels.sweep import Pixels, sweep
 
 
 class Tap(NamedTuple):
-    """The summand `weight * x[field, r + row, c + col]` at pixel (r, c)."""
+    """The summand `weight * x[field][r + offset]` at pixel r. No offset exceeds one pixel."""
 
     weight: float
-    row: int
-    col: int
+    offset: tuple[int, ...]
     field: int = 0
 
 
 Filter = tuple[Tap, ...]
+Summands = tuple[tuple[float, tuple[Pixels, ...], tuple[Pixels, ...]], ...]
+"""A filter on given fields: for each weight, the shifted fields to add and those to subtract."""
 
 
-def outer(rows: Sequence[float], cols: Sequence[float], gain: float = 1, field: int = 0) -> Filter:
-    """The separable filter `gain * rows ⊗ cols`. Two taps end on the pixel; three centre on it."""
-    return tuple(
-        Tap(gain * a * b, r - len(rows) // 2, c - len(cols) // 2, field)
-        for r, a in enumerate(rows)
-        for c, b in enumerate(cols)
-        if a * b
-    )
+def outer(*factors: Sequence[float], gain: float = 1, field: int = 0) -> Filter:
+    """The separable filter with a factor an axis. Two taps end on the pixel; three centre on it."""
+    axes = [[(w, n - len(factor) // 2) for n, w in enumerate(factor) if w] for factor in factors]
+    taps = (zip(*choice, strict=True) for choice in itertools.product(*axes))
+    return tuple(Tap(gain * math.prod(weights), offset, field) for weights, offset in taps)
+
+
+class Padded:
+    """Fields (field, ...) with a periodic margin of one pixel on their last `rank` axes."""
+
+    def __init__(self, shape: Shape, dtype: np.dtype, rank: int) -> None:
+        self.rank = rank
+        margins = [0] * (len(shape) - rank) + [2] * rank
+        self.whole = np.empty(np.add(shape, margins), dtype)
+        inside: Any = ..., *[slice(1, -1)] * rank
+        self.inner = self.whole[inside]
+        self._views: dict[tuple[int, Shape], np.ndarray] = {}
+
+    def wrap(self) -> None:
+        """Fill the margin from the opposite side."""
+        for axis in range(-self.rank, 0):
+            view = self.whole.swapaxes(0, axis)
+            view[0], view[-1] = view[-2], view[1]
+
+    def shifted(self, tap: Tap) -> np.ndarray:
+        offset = (*[0] * self.rank, *tap.offset)[len(tap.offset) :]
+        if (tap.field, offset) not in self._views:
+            window = (slice(1 + shift, shift - 1 or None) for shift in offset)
+            self._views[tap.field, offset] = self.whole[(tap.field, ..., *window)]
+        return self._views[tap.field, offset]
 
 
 @dataclass(frozen=True)
 class Stencil:
-    """A linear map from fields (field, row, col) to components (component, row, col)."""
+    """A linear map from fields (field, ...) to components (component, ...).
+
+    Any axes between the first and those that the taps span hold separate images.
+    """
 
     filters: tuple[Filter, ...]
 
@@ -46,15 +75,16 @@ class Stencil:
         return 1 + max(tap.field for taps in self.filters for tap in taps)
 
     @cached_property
-    def reach(self) -> int:
-        return max(max(abs(tap.row), abs(tap.col)) for taps in self.filters for tap in taps)
+    def rank(self) -> int:
+        """How many of the last axes the taps span."""
+        return max(len(tap.offset) for taps in self.filters for tap in taps)
 
     @cached_property
     def adjoint(self) -> "Stencil":
         return Stencil(
             tuple(
                 tuple(
-                    Tap(tap.weight, -tap.row, -tap.col, component)
+                    Tap(tap.weight, tuple(-shift for shift in tap.offset), component)
                     for component, taps in enumerate(self.filters)
                     for tap in taps
                     if tap.field == field
@@ -64,70 +94,69 @@ class Stencil:
         )
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
-        """Apply the filters to a stack of fields, or to one image."""
-        rows, cols = plane(fields)
-        padded = wrap(fields.reshape(-1, rows, cols)[: self.fields], self.reach)
-        width, flat = padded.shape[-1], padded.ravel()
-        # On the flattened array every shift is a contiguous slice, which NumPy adds fastest.
-        length = rows * width - 2 * self.reach
-        out = np.empty((len(self.filters), rows * width), fields.dtype)
-        for total, taps in zip(out, self.filters, strict=True):
-            starts = self.offsets(taps, padded)
-            shifted = (flat[start : start + length] for start in starts)
-            _weighted_sum(zip((tap.weight for tap in taps), shifted, strict=True), total[:length])
-        return out.reshape(-1, rows, width)[..., :cols]
+        return sweep(correlate, self.over(fields))
 
-    def offsets(self, taps: Filter, padded: np.ndarray) -> list[int]:
-        """Where the first pixel's taps lie in the flattened, padded fields."""
-        height, width = plane(padded)
-        margin = self.reach
-        return [(t.field * height + t.row + margin) * width + t.col + margin for t in taps]
+    def of(self, image: np.ndarray) -> np.ndarray:
+        """The components of a single field."""
+        return self(image[None])
 
-    @lru_cache(maxsize=16)  # noqa: B019  (stencils are module constants, so none is kept alive)
+    def over(self, fields: np.ndarray | Padded, gain: float = 1) -> tuple[Summands, ...]:
+        """The filters on these fields, times `gain`, for `correlate` to add up inside a sweep."""
+        padded = fields if isinstance(fields, Padded) else pad(fields, self.rank)
+        return tuple(
+            tuple(
+                (gain * weight, tuple(map(padded.shifted, add)), tuple(map(padded.shifted, take)))
+                for weight, add, take in groups
+            )
+            for groups in self._groups
+        )
+
+    @cached_property
+    def _groups(self) -> list[list[tuple[float, list[Tap], list[Tap]]]]:
+        """Each filter's taps by the size of their weight, so that each size costs one product."""
+        return [
+            [
+                (w, [t for t in taps if t.weight == w], [t for t in taps if t.weight == -w])
+                for w in {abs(tap.weight): tap.weight for tap in taps}.values()
+            ]
+            for taps in self.filters
+        ]
+
+    @lru_cache(maxsize=16)  # noqa: B019  (a few small stencils may be kept alive)
     def gram(self, shape: Shape, real: bool) -> np.ndarray:
-        """The symbol of KᴴK, as (field, field, row, col) in the layout of `dft`."""
-        rows, cols = frequencies(shape, real)
-        gram = np.zeros((self.fields, self.fields, rows.size, cols.size), np.complex64)
+        """The symbol of KᴴK as (field, field, ...), to broadcast against a `dft` of `shape`."""
+        symbol = np.zeros((self.fields, self.fields, *[5] * self.rank), complex)
         for taps in self.filters:
-            symbol = np.zeros(gram.shape[1:], np.complex64)
-            for tap in taps:
-                down = (tap.weight * np.exp(2j * np.pi * tap.row * rows)).astype(np.complex64)
-                symbol[tap.field] += down * np.exp(2j * np.pi * tap.col * cols).astype(down.dtype)
-            gram += symbol.conj()[:, None] * symbol
-        return gram
+            for a, b in itertools.product(taps, taps):
+                lag = (2 + to - start for start, to in zip(a.offset, b.offset, strict=True))
+                symbol[(a.field, b.field, *lag)] += a.weight * b.weight
+        for axis in frequencies(shape, real)[len(shape) - self.rank :]:
+            waves = np.exp(2j * np.pi * np.outer(np.arange(-2, 3), axis))
+            symbol = np.tensordot(symbol, waves, (2, 0))
+        # A difference's symbol must vanish at DC, where rounding would be divided by.
+        symbol[abs(symbol) < 1e-14] = 0
+        symbol = symbol.reshape(
+            self.fields, self.fields, *[1] * (len(shape) - self.rank), *symbol.shape[2:]
+        )
+        return symbol.astype(np.complex64) if self.fields > 1 else symbol.real.astype(np.float32)
 
 
-def wrap(fields: np.ndarray, margin: int) -> np.ndarray:
-    """Pad periodically. `np.pad` takes several times as long."""
-    rows, cols = plane(fields)
-    padded = np.empty((len(fields), rows + 2 * margin, cols + 2 * margin), fields.dtype)
-    interior(padded, margin)[...] = fields
-    wrap_margin(padded, margin)
+def pad(fields: np.ndarray, rank: int) -> Padded:
+    padded = Padded(fields.shape, fields.dtype, rank)
+    padded.inner[...] = fields
+    padded.wrap()
     return padded
 
 
-def interior(padded: np.ndarray, margin: int) -> np.ndarray:
-    return padded[:, margin:-margin, margin:-margin] if margin else padded
+def correlate(filters: Sequence[Summands]) -> list[Pixels]:
+    """Each filter's value at a pixel."""
+    return [_total([weight * _total(*signed) for weight, *signed in sums]) for sums in filters]
 
 
-def wrap_margin(padded: np.ndarray, margin: int) -> None:
-    """Fill the margin from the opposite side of the interior."""
-    if margin:
-        for view in (padded[:, margin:-margin].swapaxes(1, 2), padded):
-            view[:, :margin] = view[:, -2 * margin : -margin]
-            view[:, -margin:] = view[:, margin : 2 * margin]
-
-
-def _weighted_sum(summands: Iterable[tuple[float, np.ndarray]], out: np.ndarray) -> None:
-    """out = Σ w x, by Horner's rule, so that each distinct |w| costs one product."""
-    ordered = sorted(summands, key=lambda pair: (-abs(pair[0]), -pair[0]))
-    if not ordered:
-        out.fill(0)
-        return
-    (scale, total), *rest = ordered
-    for weight, values in rest:
-        if abs(weight) != abs(scale):
-            total, scale = np.multiply(total, scale / abs(weight), out=out), abs(weight)
-        total = (np.add if weight == scale else np.subtract)(total, values, out=out)
-    if scale != 1 or total is not out:
-        np.multiply(total, scale, out=out)
+def _total(added: Sequence[Pixels], subtracted: Sequence[Pixels] = ()) -> Pixels:
+    total = added[0] if added else 0
+    for values in added[1:]:
+        total = total + values
+    for values in subtracted:
+        total = total - values
+    return total

@@ -83,5 +83,5 @@ def test_one_slice_imports_no_large_package(measured):
     )
     listed = subprocess.run([sys.executable, "-X", "importtime", "-c", script], capture_output=True)
     assert Path("k_hcorosa.npy").exists()
-    for package in (b"scipy", b"numba", b"nibabel", b"pydicom", b"tqdm", b"matplotlib"):
+    for package in (b"scipy", b"nibabel", b"pydicom", b"tqdm", b"matplotlib"):
         assert package not in listed.stderr

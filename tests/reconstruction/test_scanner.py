@@ -6,7 +6,7 @@ from support import exact_dft, fft, gaussian, ifft, radial_spokes, rss, sample, 
 
 from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.methods import METHODS
-from hcorosa_cli.reconstruction import plan
+from hcorosa_cli.reconstruction import schedule
 from hcorosa_cli.simulation.coils import coil_maps
 
 COILS = {"axes": "coil,row,col"}
@@ -40,7 +40,7 @@ def test_the_phase_is_kept_and_a_global_one_changes_nothing(head, monkeypatch):
     kspace, mask = simulate(with_phase(head), "radial", 0.4, sigma=0.01)
     result = reconstruct(kspace, mask, keep_phase=True)
     assert snr(with_phase(head), result) > 15
-    monkeypatch.setattr(plan, "COMPILE_FROM", 0)
+    monkeypatch.setattr(schedule, "COMPILE_FROM", 0)
     assert snr(result * 1j * 1e-9, reconstruct(kspace * 1j * 1e-9, mask, keep_phase=True)) > 50
 
 

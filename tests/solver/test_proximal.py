@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from support import gaussian
 
+from hcorosa_cli.kernels.sweep import compiled
 from hcorosa_cli.methods.oriented import CELL_GRADIENT, CENTRED_HESSIAN
 from hcorosa_cli.solver import proximal
-from hcorosa_cli.solver.compiled import CompiledSplit
 from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, IDENTITY
-from hcorosa_cli.solver.split import Split
+from hcorosa_cli.solver.split import Split, bind_pull
+from hcorosa_cli.solver.stencil import pad
 from hcorosa_cli.solver.term import Term
 
 
@@ -119,10 +120,15 @@ def test_compiled_split_matches_numpy(name, dtype, rng):
     carry = gaussian(rng, (len(stencil.filters), *shape), dtype) * (fields != 0)
     for parameters in (varying, draw(rng).tolist()):
         results = []
-        for kind in (Split, CompiledSplit):
-            split = kind(Term(stencil, STEPS[name], ()), tuple(parameters), carry.copy(), 0.7, 1.6)
-            right = np.ones_like(fields)
-            for _ in range(2):
-                split.pull(fields, right)
+        for wanted in (False, True):
+            term, padded = (
+                Term(stencil, STEPS[name], (), tuple(parameters)),
+                pad(fields, stencil.rank),
+            )
+            with compiled(wanted):
+                split, right = Split(term, padded, 1.6), np.empty_like(fields)
+                split.carry[...] = carry
+                split.begin(term, padded, 0.7, 1.6)
+                split.advance(), split.advance(), bind_pull([split], 1, right)()
             results.append(np.concatenate([right, split.carry]))
         np.testing.assert_allclose(*results, atol=2e-4)

@@ -9,7 +9,7 @@ from hcorosa_cli.solver.weights import adaptive_weights
 def test_weights_beat_every_point_of_the_simplex(terms, rng):
     tau = 0.004
     sizes = (10 ** rng.uniform(-5, 0, (terms, 40))).astype(np.float32)
-    beta = adaptive_weights(sizes, tau)
+    beta = np.stack(adaptive_weights(sizes, tau))
     np.testing.assert_allclose(beta.sum(0), 1, atol=1e-6)
     candidates = rng.dirichlet([0.5] * terms, 20000)
     for y, found in zip(sizes.T.astype(float), beta.T, strict=True):

@@ -1,0 +1,78 @@
+"""Linear combinations of coils: whitening their noise, and compressing many to few."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.acquisition.encoding import Encoding, Grid
+from hcorosa_cli.calibration.noise import background_noise, coil_noise, outermost
+from hcorosa_cli.errors import DataError
+
+FEWEST_KEPT, MOST_KEPT = 8, 16
+ENERGY_KEPT = 0.998
+
+
+class Channels(NamedTuple):
+    """Virtual coils: few, and with white noise."""
+
+    samples: np.ndarray
+    matrix: np.ndarray
+    """From the coils to these."""
+    noise: float
+
+
+def find_channels(encoding: Encoding, samples: np.ndarray, scan: np.ndarray | None) -> Channels:
+    """Whiten the samples (coil, sample) by their noise `scan`, estimate σ, and compress them."""
+    if scan is None:
+        white, scanned = quietener(outermost(samples, encoding.distance)), np.inf
+    else:
+        white, scanned = whitener(scan)
+    samples = mix(white, samples)
+    noise = min(coil_noise(samples, encoding.distance), scanned)
+    if isinstance(encoding, Grid) and len(samples) == 1:
+        noise = min(noise, background_noise(encoding, samples))
+    compress = compressor(samples)
+    return Channels(mix(compress, samples), compress @ white, noise)
+
+
+def whitener(noise: np.ndarray) -> tuple[np.ndarray, float]:
+    """The matrix that makes the noise scan (coil, sample) white, and its σ afterwards."""
+    if not np.isfinite(noise).all():
+        raise DataError("its noise scan holds NaN or infinite values")
+    exact = noise.astype(complex)
+    variances, vectors = np.linalg.eigh(exact @ exact.conj().T / noise.shape[1])
+    mean = variances.mean()
+    # The floor keeps a dead or duplicated channel from being amplified without limit.
+    gains = np.maximum(variances / mean, 1e-3) ** -0.5
+    return (vectors * gains) @ vectors.conj().T, float(np.sqrt(mean))
+
+
+def quietener(outer: np.ndarray) -> np.ndarray:
+    """Without a noise scan: the diagonal matrix that turns down only plainly noisy coils.
+
+    A coil's noise is the part of its outermost samples that the other coils don't predict.
+    """
+    coils, count = outer.shape
+    if coils < 3 or count < 10 * coils:
+        return np.eye(coils)
+    covariance = (outer @ outer.conj().T).astype(complex)
+    floor = 1e-3 * np.median(covariance.diagonal().real) + 1e-30
+    levels = np.linalg.inv(covariance + floor * np.eye(coils)).diagonal().real ** -0.5
+    excess = levels / np.median(levels)
+    return np.diag(np.where(excess > 2, 1 / excess, 1))
+
+
+def compressor(samples: np.ndarray) -> np.ndarray:
+    """Orthonormal rows that give the principal components of `samples` (coil, sample)."""
+    if len(samples) <= FEWEST_KEPT:
+        return np.eye(len(samples))
+    energies, vectors = np.linalg.eigh((samples @ samples.conj().T).astype(complex))
+    # The weakest component is noise, which every component holds as much of.
+    signal = (energies - energies[0])[::-1]
+    needed = 1 + int(np.searchsorted(signal.cumsum(), ENERGY_KEPT * signal.sum()))
+    return vectors[:, ::-1][:, : min(max(needed, FEWEST_KEPT), MOST_KEPT)].conj().T
+
+
+def mix(matrix: np.ndarray, coils: np.ndarray) -> np.ndarray:
+    """Apply `matrix` along the first axis."""
+    return np.tensordot(matrix.astype(np.complex64), coils.astype(np.complex64, copy=False), 1)

@@ -1,0 +1,51 @@
+"""The image's phase: the ramp of an echo that is off centre, and the smooth rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hcorosa_cli.acquisition.sense import Sense
+from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region
+from hcorosa_cli.fourier import PLANE, blur
+from hcorosa_cli.solver.admm import Admm
+from hcorosa_cli.solver.derivatives import HESSIAN
+from hcorosa_cli.solver.proximal import shrink_triple
+from hcorosa_cli.solver.term import Pace, Term
+
+PHASE_WIDTH = 1 / 32  # of the image's side
+OFF_CENTRE = 3  # samples
+
+
+def peak_offset(kspace: np.ndarray) -> np.ndarray:
+    """How far the strongest sample of k-space (..., row, col) lies from the centre."""
+    size = abs(kspace).reshape(-1, *kspace.shape[-2:]).max(0)
+    return np.array(np.unravel_index(size.argmax(), size.shape)) - np.array(size.shape) // 2
+
+
+def recentred(block: Block) -> tuple[Block, np.ndarray | float]:
+    """Move an echo that is well off centre to the centre, where the pyramid expects the energy.
+
+    That only takes a linear phase out of the image, which is returned too.
+    """
+    if not block.on_grid or abs(offset := peak_offset(block.values)).max() <= OFF_CENTRE:
+        return block, 1.0
+    values, mask = (np.roll(array, tuple(-offset), PLANE) for array in (block.values, block.mask))
+    own_maps = len(values) > 1 and block.maps is None and block.calibration is None
+    if own_maps and min(calibration_region(mask)) < SMALLEST_REGION:
+        return block, 1.0
+    rows, cols = (np.arange(side) - side // 2 for side in block.shape[-2:])
+    turns = offset[0] * rows[:, None] / rows.size + offset[1] * cols / cols.size
+    return replace(block, values=values, mask=mask), np.exp(2j * np.pi * turns).astype("F")
+
+
+def smooth_phase(acquisition: Sense, noise: float) -> np.ndarray:
+    """exp(iφ) of a quick, coarse reconstruction, which aliasing spoils less than zero filling."""
+    solver = Admm(acquisition, None)
+    solver.restrict(2)
+    scale = solver.spacing**-2
+    tv2 = Term(HESSIAN, shrink_triple, (scale,), stiffness=scale)
+    solver.minimise([tv2], 0.3 * (noise + 0.001), Pace(20, 14, 1.8))
+    pilot, width = solver.restrict(0), PHASE_WIDTH * max(acquisition.shape[-2:])
+    # The wider blur carries the phase smoothly on into the background.
+    return np.exp(1j * np.angle(blur(pilot, width) + 0.3 * blur(pilot, 4 * width)))

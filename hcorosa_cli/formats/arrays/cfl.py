@@ -1,0 +1,99 @@
+"""BART's .cfl and .hdr pair: complex float32, with the first dimension fastest.
+
+Dimensions 0 to 2 are space, 3 is coils, 4 sets of maps, 10 time and 13 slices.
+"""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.formats.arrays.npy import map_file
+from hcorosa_cli.formats.scan import Scan, Source
+from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.fourier import to_image
+from hcorosa_cli.stack import name_axes
+
+DIMENSIONS = 16
+USUAL = {"row": 0, "col": 1, "coil": 3, "time": 10, "slice": 13}
+MAP_SETS = 4
+
+
+def read(source: Source, role: str) -> Scan:
+    sizes, content = _sizes(source.path.with_suffix(".hdr")), map_file(source.path)
+    if len(content) != 8 * math.prod(sizes):
+        claimed = " x ".join(str(n) for n in sizes if n > 1)
+        raise DataError(
+            f"it holds {len(content):,} bytes, which doesn't fit its header's {claimed}"
+        )
+    array: np.ndarray = np.ndarray(sizes, "<c8", content, order="F")
+    if role == "trajectory":
+        if sizes[0] != 3 or array[2].any():
+            raise DataError("a BART trajectory is 3 x samples x spokes, and only 2-D ones work")
+        return Scan(np.moveaxis(array[:2].real, 0, -1), in_pixels=True)
+
+    warnings = []
+    if role == "maps" and sizes[MAP_SETS] > 1:
+        warnings.append(f"it holds {sizes[MAP_SETS]} sets of maps; the first is used")
+        array = array.take([0], MAP_SETS)
+    layout = _layout(array.shape)
+    if role == "kspace" and layout.get("slice") == 0:
+        array = _along_readout(array)
+        if 4 * sizes[2] <= min(sizes[:2]):
+            warnings.append("it is read as 3-D; if dimension 2 is slices, `bart transpose 2 13`")
+    array = array.transpose(
+        [*layout.values(), *sorted(set(range(array.ndim)) - {*layout.values()})]
+    )
+    array = array.reshape(array.shape[: len(layout)])
+    if role == "image" and not array.imag.any():
+        array = array.real
+    return Scan(*name_axes(array, tuple(layout), None), warnings=warnings, bart_layout=layout)
+
+
+def write(scan: Scan, path: Path, staging: Staging) -> None:
+    assert scan.axes
+    places = [(USUAL | scan.bart_layout)[axis] for axis in scan.axes]
+    sizes = [1] * DIMENSIONS
+    for place, size in zip(places, scan.data.shape, strict=True):
+        sizes[place] = size
+    slowest_first = scan.array.transpose(np.argsort(places)[::-1])
+    staging.draft(path).write_bytes(np.ascontiguousarray(slowest_first, "<c8").data)
+    staging.draft(path.with_suffix(".hdr")).write_text(
+        f"# Dimensions\n{' '.join(map(str, sizes))}\n"
+    )
+
+
+def _sizes(header: Path) -> list[int]:
+    try:
+        lines = [
+            line.strip() for line in header.read_text("utf-8-sig").splitlines() if line.strip()
+        ]
+        sizes = [int(word) for word in lines[lines.index("# Dimensions") + 1].split()]
+    except (ValueError, IndexError):
+        raise DataError(f"its header {header.name} doesn't list its dimensions") from None
+    return sizes + [1] * (DIMENSIONS - len(sizes))
+
+
+def _layout(sizes: tuple[int, ...]) -> dict[str, int]:
+    """Which dimension each of our axes is."""
+    space = sorted(sorted(range(3), key=lambda d: sizes[d] == 1)[:2])
+    layout = dict(zip(("row", "col"), space, strict=True))
+    if min(sizes[:3]) > 1:
+        layout = {"slice": 0, "row": 1, "col": 2}
+    for dimension, size in enumerate(sizes[3:], 3):
+        name = {3: "coil", 13: "slice"}.get(dimension, "time")
+        if size > 1 and (name in layout or dimension == MAP_SETS):
+            raise DataError(f"its dimension {dimension} has size {size}, which is not supported")
+        if size > 1:
+            layout[name] = dimension
+    return layout
+
+
+def _along_readout(kspace: np.ndarray) -> np.ndarray:
+    """3-D k-space as slices, which needs every line to be whole."""
+    planes = (kspace != 0).reshape(len(kspace), -1)
+    measured = planes[planes.any(1)]
+    if measured.size and measured.mean() < 0.9 * measured.any(0).mean():
+        raise DataError("its 3-D k-space is undersampled along dimension 0, BART's readout")
+    return to_image(kspace, [0])

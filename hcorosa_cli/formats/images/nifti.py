@@ -1,0 +1,108 @@
+"""NIfTI 1 and 2. The file's (i, j, k, t, c) is our (row, col, slice, time, coil)."""
+
+import gzip
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.formats.geometry import Geometry
+from hcorosa_cli.formats.scan import Scan, Source
+from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.formats.table import GZIP
+from hcorosa_cli.stack import name_axes
+
+AXES = ("row", "col", "slice", "time", "coil")
+BEST_GZIP_RATIO = 1032
+
+
+def read(source: Source, role: str) -> Scan:
+    with source.path.open("rb") as raw:
+        packed = raw.peek(2).startswith(GZIP)
+        file: Any = gzip.GzipFile(fileobj=raw) if packed else raw
+        kind = nibabel.Nifti2Image if file.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
+        file.seek(0)
+        with warnings.catch_warnings(action="ignore"):
+            image = kind.from_file_map({"image": nibabel.FileHolder(fileobj=file)}, mmap=False)
+        needed = math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize
+        if needed > source.path.stat().st_size * (BEST_GZIP_RATIO if packed else 1):
+            raise DataError(f"it is cut short: its header claims shape {image.shape}")
+        # Not get_fdata, which would drop the imaginary part.
+        array = np.asanyarray(image.dataobj)
+        file.read()  # gzip checks its checksum only at the end
+
+    found = array.shape
+    array = array.reshape(found + (1,) * (3 - len(found)))
+    # A single slice may have its singleton axis anywhere. Make that the slice axis.
+    thin = [n == 1 for n in array.shape[:3]]
+    order = sorted(range(3), key=thin.__getitem__) if sum(thin) == 1 else [0, 1, 2]
+    array = array.transpose(*order, *range(3, array.ndim))
+    axes = AXES[: array.ndim]
+    if role == "kspace" and array.dtype.kind != "c" and len(found) > 2 and found[-1] == 2:
+        axes = (*AXES[: array.ndim - 1], "part")
+    if len(axes) != array.ndim:
+        raise DataError(f"its shape is {found}; expected (i, j), (i, j, k) or (i, j, k, t)")
+    return Scan(*name_axes(array, axes, None), geometry=_geometry(image.header, order))
+
+
+def write(scan: Scan, path: Path, staging: Staging) -> None:
+    assert scan.axes
+    array = scan.array
+    array = array.astype(np.uint8) if array.dtype == bool else array
+    axes = AXES[: 1 + max(map(AXES.index, scan.axes))]
+    absent = [axis for axis in axes if axis not in scan.axes]
+    array = array.reshape(array.shape + (1,) * len(absent))
+    array = array.transpose([(*scan.axes, *absent).index(axis) for axis in axes])
+
+    geometry, order = scan.geometry, [0, 1]
+    order.insert(geometry.slice_axis if geometry and "slice" not in scan.axes else 2, 2)
+    if order != [0, 1, 2]:
+        array = np.moveaxis(np.atleast_3d(array), 2, order.index(2))
+
+    image = (nibabel.Nifti1Image if max(array.shape) < 2**15 else nibabel.Nifti2Image)(array, None)
+    if geometry:
+        header, columns = image.header, [*order, 3]
+        header.set_qform(
+            np.array(geometry.qform or geometry.affine)[:, columns], geometry.qform_code
+        )
+        header.set_sform(np.array(geometry.affine)[:, columns], geometry.sform_code)
+        header.set_xyzt_units(*geometry.units)
+        if geometry.zooms:
+            header["pixdim"][1:5] = np.array(geometry.zooms)[columns]
+    with staging.draft(path).open("wb") as file:
+        if path.name.lower().endswith(".gz"):
+            with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
+                image.to_stream(packed)
+        else:
+            image.to_stream(file)
+
+
+def _geometry(header: Any, order: list[int]) -> Geometry:
+    columns = [*order, 3]
+    try:
+        qform, qform_code = header.get_qform(coded=True)
+    except ValueError:  # not a rotation; the sform may still be sound
+        header["qform_code"] = qform_code = 0
+    affine = header.get_best_affine()[:, columns]
+    if not affine[:3, 2].any():  # some programs give a single slice no thickness
+        normal = np.cross(affine[:3, 0], affine[:3, 1])
+        affine[:3, 2] = normal / (np.linalg.norm(normal) or 1)
+    if not (np.isfinite(affine).all() and np.linalg.det(affine)):
+        raise DataError("its affine is singular, or holds NaN or infinite values")
+    try:
+        units = header.get_xyzt_units()
+    except KeyError:
+        units = "unknown", "unknown"
+    return Geometry(
+        affine.tolist(),
+        units,
+        int(header["sform_code"]),
+        int(qform_code),
+        qform[:, columns].tolist() if qform_code else None,
+        np.nan_to_num(header["pixdim"][1:][columns]).tolist(),
+        order[2],
+    )

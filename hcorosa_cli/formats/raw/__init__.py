@@ -1,0 +1,1 @@
+"""What scanners write: a thin reader for each vendor, and one sorter for all."""

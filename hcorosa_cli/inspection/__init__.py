@@ -1,0 +1,1 @@
+"""What is this data? Its axes, its FFT convention, its mask, and any doubts."""

@@ -1,0 +1,91 @@
+"""Doubts about k-space. A check yields warnings, or raises `DataError` if no image can be right.
+
+To add one, write its function and list it in `CHECKS`.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region, needed_region
+from hcorosa_cli.calibration.phase import peak_offset
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.fourier import PLANE, resize_centred
+from hcorosa_cli.inspection import conventions
+from hcorosa_cli.inspection.inputs import Hints, Raw
+from hcorosa_cli.inspection.survey import Survey
+from hcorosa_cli.stack import check_peak, in_slice
+
+
+class Case(NamedTuple):
+    survey: Survey
+    hints: Hints
+    raw: Raw | None
+    found: str
+    """The FFT convention that the data seems to follow."""
+    has_maps: bool
+
+
+Check = Callable[[Case], Iterator[str]]
+
+
+def mask_matches(case: Case) -> Iterator[str]:
+    survey, masks = case.survey, case.survey.sampled.masks
+    size = abs(np.nan_to_num(survey.values, posinf=0, neginf=0)).max(0)
+    doubt = masks is not None and size.any() and conventions.check_mask(size, masks[survey.index])
+    if doubt and not case.raw:
+        yield doubt
+
+
+def holds_signal(case: Case) -> Iterator[str]:
+    if not case.survey.peak:
+        raise DataError("every measured sample is zero")
+    check_peak(case.survey.peak)
+    yield from ()
+
+
+def convention_matches(case: Case) -> Iterator[str]:
+    asked, found = case.hints.fft, case.found
+    if asked != "auto" and (asked == "plain") != (found == "plain"):
+        place = "in a corner" if found == "plain" else "at the centre"
+        yield f"--fft {asked} was given, but the energy is {place}"
+
+
+def object_is_whole(case: Case) -> Iterator[str]:
+    measured = np.where(case.survey.mask, case.survey.values, 0)
+    if case.hints.fft != "auto" or case.raw:
+        return
+    if conventions.is_split(conventions.centre_kspace(measured, case.found)):
+        remedy = "try --fft shifted" if case.found == "centered" else "fftshift it, and see --fft"
+        yield f"the object lies split across the corners; {remedy}"
+
+
+def centre_is_measured(case: Case) -> Iterator[str]:
+    for mask, indices in case.survey.patterns() if case.raw else ():
+        if not resize_centred(mask, (9, 9)).any():
+            yield f"the centre of k-space is missing{in_slice(indices[0])}"
+
+
+def maps_can_be_estimated(case: Case) -> Iterator[str]:
+    survey, convention = case.survey, case.found if case.hints.fft == "auto" else case.hints.fft
+    other = case.has_maps or (case.raw and case.raw.calibration)
+    if len(survey.values) == 1 or other or not case.hints.solves:
+        return
+    echo = peak_offset(conventions.centre_mask(np.where(survey.mask, survey.values, 0), convention))
+    for mask, indices in survey.patterns():
+        centred = conventions.centre_mask(mask, convention)
+        if min(calibration_region(np.roll(centred, -echo, PLANE))) < SMALLEST_REGION:
+            needed_region(centred, in_slice(indices[0]))
+    yield from ()
+
+
+CHECKS: list[Check] = [
+    mask_matches,
+    holds_signal,
+    convention_matches,
+    object_is_whole,
+    centre_is_measured,
+    maps_can_be_estimated,
+]
+TRAJECTORY_CHECKS: list[Check] = [holds_signal]

@@ -1,0 +1,73 @@
+"""What a reconstruction is given: arrays as they were stored, and what their files say of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hcorosa_cli.calibration.block import WHOLE, Crop
+from hcorosa_cli.fourier import Shape
+from hcorosa_cli.stack import Axes, Index, Stack, arrange
+
+
+class Raw(NamedTuple):
+    """What a scanner's file knows beside its samples, which are centred and zero if missing."""
+
+    crop: Crop = WHOLE
+    """The part of the image that is the result."""
+    noise: np.ndarray | None = None
+    """A noise scan, (coil, sample), at the level of the samples' noise."""
+    calibration: Callable[[Index], np.ndarray | None] | None = None
+    """Gives centred k-space for a slice's coil maps, or None if its own centre serves."""
+
+
+@dataclass
+class Stored:
+    data: np.ndarray | Stack
+    axes: Axes | None = None
+    """None if the file doesn't name them."""
+    raw: Raw | None = None
+    in_pixels: bool = False
+    """Whether a trajectory is in BART's units, pixels of k-space."""
+
+    def named(self, axes: Axes | None) -> Self:
+        """The same with the axes that the user gave, which overrule the file's own."""
+        if axes is None:
+            return self
+        if self.axes is None:
+            return replace(self, axes=axes)
+        # The file has fixed its rows and columns, and lists any other axes before them.
+        others = [axis for axis in axes if axis not in ("row", "col")]
+        if axes[0] == "row":
+            others.reverse()
+        if len(others) != len(self.axes) - 2 or isinstance(self.data, Stack) or "part" in self.axes:
+            return self
+        return replace(self, axes=(*others, "row", "col"))
+
+    def stack(self, axes: Axes | None = None, role: str | None = None) -> Stack:
+        """The slices. `axes` serves if the file doesn't name its own."""
+        return arrange(self.data, self.axes or axes, role)
+
+    @property
+    def array(self) -> np.ndarray:
+        return self.data.whole() if isinstance(self.data, Stack) else self.data
+
+
+class Inputs(NamedTuple):
+    kspace: Stored
+    mask: Stored | None = None
+    maps: Stored | None = None
+    trajectory: Stored | None = None
+    reference: Stored | None = None
+
+
+class Hints(NamedTuple):
+    """What the user says of the inputs."""
+
+    axes: Axes | None = None
+    fft: str = "auto"
+    fft_norm: str = "ortho"
+    shape: Shape | None = None
+    solves: bool = True
+    """False for zero filling, which needs no coil maps."""

@@ -1,0 +1,1 @@
+"""Formulas for one pixel, run over whole arrays: by NumPy, or as vectorised machine code."""

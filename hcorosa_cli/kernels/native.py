@@ -1,0 +1,80 @@
+"""Machine code from LLVM assembly, through llvmlite. It is kept on disk for the next run."""
+
+import ctypes
+import hashlib
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from hcorosa_cli.kernels.loops import ENTRY
+
+Kernel = Callable[[int, int, int, int], None]
+_PROTOTYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 2)
+_DIGEST = hashlib.sha256().digest_size
+_lock = threading.Lock()
+
+
+def vector_width() -> int:
+    return 16 if "+avx512f" in _processor()[1] else 8
+
+
+def load(assembly: str) -> Kernel:
+    """The function that `assembly` defines, compiled for this processor."""
+    key = f"{assembly} {llvmlite.__version__} {llvm.get_process_triple()} {_processor()}"
+    name = f"kernel_{hashlib.sha256(key.encode()).hexdigest()}"
+    with _lock:
+        machine, engine, loaded = _linker()
+        if name not in loaded:
+            code = _read(_cache_folder() / name)
+            if code is None:
+                module = llvm.parse_assembly(assembly.replace(f"@{ENTRY}(", f"@{name}("))
+                module.triple = machine.triple
+                code = machine.emit_object(module)
+                _write(_cache_folder() / name, code)
+            loaded[name] = code  # the engine reads it in place
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+        return _PROTOTYPE(engine.get_function_address(name))
+
+
+@cache
+def _processor() -> tuple[str, str]:
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+@cache
+def _linker() -> tuple[Any, Any, dict[str, bytes]]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    machine = target.create_target_machine(*_processor(), opt=3, jit=True)
+    return machine, llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine), {}
+
+
+def _cache_folder() -> Path:
+    # Unlike Path.home, this doesn't raise where there is no home folder.
+    default = os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(os.environ.get("XDG_CACHE_HOME") or default) / "hcorosa"
+
+
+def _read(path: Path) -> bytes | None:
+    """The cached code, unless it is missing or fails its checksum."""
+    with suppress(OSError):
+        content = path.read_bytes()
+        if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
+            return content[_DIGEST:]
+    return None
+
+
+def _write(path: Path, code: bytes) -> None:
+    # A torn write fails the checksum, and without a cache the next run only compiles again.
+    with suppress(OSError):
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+        path.write_bytes(hashlib.sha256(code).digest() + code)

@@ -1,0 +1,159 @@
+"""Running a pointwise formula over arrays, in one pass.
+
+A formula's arguments are arrays, numbers, other constants, and tuples of any of these. The arrays
+may be any views that broadcast to the outputs, so a stencil's taps are just shifted views.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, partial
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.kernels.trace import COMPLEX, REAL, UNIFORM
+from hcorosa_cli.threads import pieces, share
+
+Pixels = Any  # an array under NumPy, a stand-in while compiling
+Pointwise = Callable[..., Sequence[Pixels]]
+Sweep = Callable[[], object]
+
+STRIP = 1 << 15  # pixels at a time under NumPy, so that its temporaries stay in the cache
+SHARE = 1 << 16  # the fewest pixels that repay waking another thread
+OLDEST_LLVMLITE = 0, 45
+_KINDS = {np.dtype(np.float32): REAL, np.dtype(np.complex64): COMPLEX}
+_compiling = ContextVar("compiling", default=False)
+
+
+class Leaf(NamedTuple):
+    """The place of an array or a number among a formula's arguments."""
+
+    number: int
+
+
+@contextmanager
+def compiled(wanted: bool = True) -> Iterator[None]:
+    """Compile the sweeps that are bound inside, if the `fast` extra is installed."""
+    token = _compiling.set(wanted and _can_compile())
+    try:
+        yield
+    finally:
+        _compiling.reset(token)
+
+
+def bind(formula: Pointwise, arguments: tuple[Any, ...], outputs: Sequence[np.ndarray]) -> Sweep:
+    """A call that sets `outputs` to `formula(*arguments)`, for the arrays' values at that time.
+
+    An output may be an argument too, but not a shifted view of one.
+    """
+    shape = outputs[0].shape
+    layout, leaves = _flatten(arguments)
+    leaves = [np.broadcast_to(x, shape) if _is_array(x) and x.shape != shape else x for x in leaves]
+    arrays = [*filter(_is_array, leaves), *outputs]
+    if _compiling.get() and all(x.dtype in _KINDS and x.strides[-1] == x.itemsize for x in arrays):
+        return _native(formula, layout, leaves, outputs)
+
+    def run(strip: tuple[Any, list[np.ndarray]]) -> None:
+        for result, out in zip(formula(*strip[0]), strip[1], strict=True):
+            out[...] = result
+
+    strips = [
+        (_fill(layout, [x[at] if _is_array(x) else x for x in leaves]), [x[at] for x in outputs])
+        for at in _strips(shape)
+    ]
+    return partial(share, run, strips)
+
+
+def sweep(formula: Pointwise, *arguments: Any) -> np.ndarray:
+    """The results of `formula(*arguments)`, stacked."""
+    layout, leaves = _flatten(arguments)
+    shape = np.broadcast_shapes(*{x.shape for x in leaves if _is_array(x)})
+    types = tuple(x.dtype if _is_array(x) else None for x in leaves)
+    count, dtype = _results(formula, layout, types)
+    outputs = np.empty((count, *shape), dtype)
+    bind(formula, arguments, [*outputs])()
+    return outputs
+
+
+def _native(
+    formula: Pointwise, layout: Any, leaves: list[Any], outputs: Sequence[np.ndarray]
+) -> Sweep:
+    shape, arrays = outputs[0].shape, [*filter(_is_array, leaves), *outputs]
+    kinds = tuple(_KINDS[x.dtype] if _is_array(x) else UNIFORM for x in (*leaves, *outputs))
+    kernel = _kernel(formula, layout, kinds[: len(leaves)], kinds[len(leaves) :], len(shape))
+    table = np.array([shape, *((x.ctypes.data, *x.strides[:-1]) for x in arrays)], np.int64)
+    uniforms = np.array([x for x in leaves if not _is_array(x)], np.float32)
+    addresses = table.ctypes.data, uniforms.ctypes.data
+
+    # The kernel knows only addresses, so this keeps their owners alive.
+    def run(rows: slice, owners: object = (table, uniforms, arrays)) -> None:
+        kernel(*addresses, rows.start, rows.stop)
+
+    return partial(share, run, pieces(math.prod(shape[:-1]), math.prod(shape) // SHARE // 2 * 2))
+
+
+@cache
+def _kernel(
+    formula: Pointwise, layout: Any, inputs: tuple[str, ...], outputs: tuple[str, ...], axes: int
+) -> Callable[..., None]:
+    from hcorosa_cli.kernels import loops, native
+
+    def traced(values: list[Any]) -> Sequence[Any]:
+        return formula(*_fill(layout, values))
+
+    return native.load(loops.assemble(traced, inputs, outputs, axes, native.vector_width()))
+
+
+@cache
+def _results(formula: Pointwise, layout: Any, types: tuple[Any, ...]) -> tuple[int, np.dtype]:
+    """The number and type of the formula's results, from a run on no pixels."""
+    results = formula(*_fill(layout, [1.0 if t is None else np.empty(0, t) for t in types]))
+    return len(results), np.result_type(*results)
+
+
+@cache
+def _can_compile() -> bool:
+    try:
+        import llvmlite
+    except ImportError:
+        return False
+    return tuple(map(int, llvmlite.__version__.split(".")[:2])) >= OLDEST_LLVMLITE
+
+
+def _flatten(arguments: tuple[Any, ...]) -> tuple[Any, list[Any]]:
+    """The arguments with a `Leaf` for each array and number, and those. An array counts once."""
+    leaves: list[Any] = []
+    seen: dict[int, Leaf] = {}
+
+    def visit(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(visit, value))
+        if _is_array(value):
+            if id(value) not in seen:
+                seen[id(value)] = Leaf(len(leaves))
+                leaves.append(value)
+            return seen[id(value)]
+        if isinstance(value, Real):
+            leaves.append(float(value))
+            return Leaf(len(leaves) - 1)
+        return value
+
+    return visit(arguments), leaves
+
+
+def _fill(layout: Any, leaves: list[Any]) -> Any:
+    if isinstance(layout, Leaf):
+        return leaves[layout.number]
+    return tuple(_fill(item, leaves) for item in layout) if isinstance(layout, tuple) else layout
+
+
+def _strips(shape: tuple[int, ...]) -> list[tuple[Any, ...]]:
+    rows = pieces(shape[-2], shape[-2] * shape[-1] // STRIP)
+    return [(*index, part) for index in np.ndindex(shape[:-2]) for part in rows]
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, np.ndarray)

@@ -1,0 +1,49 @@
+"""Several cores on one block. The pieces never depend on the number of threads, nor do results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_crew: ContextVar[tuple[Any, int]] = ContextVar("crew", default=(None, 1))
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Let `share` use `count` threads. They end with the block, so that forking stays safe."""
+    if count == 1:
+        yield
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(count - 1) as pool:
+        token = _crew.set((pool, count))
+        try:
+            yield
+        finally:
+            _crew.reset(token)
+
+
+def share(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`function` of each item, in order. It gains only if the work releases the GIL."""
+    pool, count = _crew.get()
+    if count == 1 or len(items) < 2:
+        return [function(item) for item in items]
+
+    def run(part: slice) -> list[Result]:
+        _crew.set((None, 1))  # or a nested call would wait for the thread that it runs on
+        return [function(item) for item in items[part]]
+
+    first, *others = pieces(len(items), count)
+    futures = [pool.submit(copy_context().run, run, part) for part in others]
+    results = copy_context().run(run, first)
+    return results + [result for future in futures for result in future.result()]
+
+
+def pieces(length: int, count: int) -> list[slice]:
+    """At most `count` nearly equal runs that cover `length` indices."""
+    count = max(min(count, length), 1)
+    return [slice(length * n // count, length * (n + 1) // count) for n in range(count)]

@@ -1,0 +1,30 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+SCRIPT = """
+import numpy as np
+from hcorosa_cli.kernels.sweep import compiled, sweep
+with compiled():
+    print(sweep(lambda x, gain: [gain * x], np.full((4, 4), 3, "f"), 2).mean())
+"""
+
+
+def attempt(cache):
+    env = os.environ | {"XDG_CACHE_HOME": str(cache)}
+    return subprocess.check_output([sys.executable, "-c", SCRIPT], env=env, text=True).strip()
+
+
+def test_the_cache_is_used_and_survives_damage(tmp_path):
+    assert attempt(tmp_path) == "6.0"
+    (path,) = Path("hcorosa").iterdir()
+    written, code = path.stat().st_mtime_ns, path.read_bytes()
+    assert (attempt(tmp_path), path.stat().st_mtime_ns) == ("6.0", written)
+    path.write_bytes(code[:200])
+    assert (attempt(tmp_path), path.read_bytes()) == ("6.0", code)
+
+
+def test_an_unwritable_cache_only_costs_time(tmp_path):
+    Path("file").touch()
+    assert attempt(tmp_path / "file") == "6.0"
