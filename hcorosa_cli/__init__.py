@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hcorosa_cli.api import reconstruct, score, simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["reconstruct", "score", "simulate"]
 
 

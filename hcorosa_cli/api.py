@@ -15,8 +15,8 @@ from hcorosa_cli.parallel import in_order, local_workers
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.scan import Reconstruction
 from hcorosa_cli.reconstruction.solve import Setup
-from hcorosa_cli.simulation.measure import Experiment, measure
-from hcorosa_cli.stack import arrange, parse_axes
+from hcorosa_cli.simulation.measure import Experiment, measure, subject
+from hcorosa_cli.stack import arrange, as_slices, parse_axes
 
 AxisNames = str | Sequence[str] | None
 
@@ -32,16 +32,22 @@ def simulate(
     seed: int = Experiment.seed,
     coils: int = Experiment.coils,
     axes: AxisNames = None,
+    vary: bool = False,
+    frames: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The centred k-space of `image`, sampled by `pattern` or `mask`, and that mask.
 
     Noise is set by the `psnr` of the fully sampled magnitude, or by `sigma`, the standard
     deviation of the complex noise relative to the image's peak. Several `coils` add an axis
-    before the rows, which `reconstruct` needs `axes` to know of.
+    before the rows, which `reconstruct` needs `axes` to know of. `vary` gives each frame or slice
+    another mask, and `frames` first makes a moving series of one slice.
     """
-    experiment, names = Experiment(pattern, density, psnr, sigma, seed, coils), parse_axes(axes)
+    experiment, names = (
+        Experiment(pattern, density, psnr, sigma, seed, coils, vary, frames),
+        parse_axes(axes),
+    )
     with blame("image", mask="mask"):
-        result = measure(arrange(image, names), experiment, _warn, mask, names)
+        result = measure(subject(arrange(image, names), experiment), experiment, _warn, mask, names)
     return _like(image, result.kspace), result.mask
 
 
@@ -68,6 +74,8 @@ def reconstruct(
     shape: tuple[int, int] | None = None,
     denoiser: str | Path | None = None,
     jobs: int | None = 1,
+    joint: str = Options.joint,
+    spokes_per_frame: int | None = None,
 ) -> np.ndarray:
     """The image that minimises ‖A s - m‖² + λ R(s), as float32 in the units of `kspace`.
 
@@ -88,6 +96,8 @@ def reconstruct(
         keep_phase=keep_phase,
         shape=shape,
         axes=parse_axes(axes),
+        joint=joint,
+        spokes_per_frame=spokes_per_frame,
     )
     if (options.recipe.name == "pnp") != (denoiser is not None):
         raise OptionError("the method pnp and a denoiser go together")
@@ -99,13 +109,14 @@ def reconstruct(
     others = {role: Stored(np.asarray(array)) for role, array in given.items() if array is not None}
     with blame("kspace", denoiser=denoiser, **{role: role for role in given}):
         work = Reconstruction(Inputs(Stored(np.asarray(kspace)), **others), options)
-        with local_workers(work.workload.processes(jobs)) as workers:
-            for _, result in in_order(enumerate(work.tasks(Setup())), workers):
+        processes, threads = work.workload.crew(jobs)
+        with local_workers(processes, work.workload.ahead) as workers:
+            for _, result in in_order(enumerate(work.tasks(Setup(threads=threads))), workers):
                 assert result
                 work.collect(result())
     for message in work.warnings:
         _warn(message)
-    return _like(kspace, work.image)
+    return _like(kspace, work.gathered.image)
 
 
 def score(
@@ -117,7 +128,8 @@ def score(
     axes: AxisNames = None,
 ) -> dict[str, float]:
     """`snr` and `psnr` in dB, and `ssim`, of `image` against `reference`."""
-    names = parse_axes(axes)
+    given = parse_axes(axes)
+    names = given and as_slices(given)
     with blame("image", reference="reference"):
         stacks = arrange(reference, names, "reference"), arrange(image, names)
         comparison = compare(*stacks, fit_gain, data_range)

@@ -37,12 +37,19 @@ def _centred(kind: Callable[..., np.ndarray], array: np.ndarray, axes: Sequence[
 
 
 def transform(
-    kind: Callable[..., np.ndarray], array: np.ndarray, axes: Sequence[int]
+    kind: Callable[..., np.ndarray],
+    array: np.ndarray,
+    axes: Sequence[int],
+    out: np.ndarray | None = None,
 ) -> np.ndarray:
-    """`np.fft.fft` or `ifft` along each of `axes`, in place, which halves NumPy's time."""
-    for axis in axes:
-        _along(kind, array, axis, array)
-    return array
+    """`np.fft.fft` or `ifft` along each of `axes`, into `out` or in place: half NumPy's time."""
+    out = array if out is None else out
+    if not axes:
+        out[...] = array
+    for axis in reversed(axes):
+        _along(kind, array, axis, out)
+        array = out
+    return out
 
 
 def dft(image: np.ndarray, rank: int = 2) -> np.ndarray:
@@ -82,6 +89,11 @@ def frequencies(shape: Shape, real: bool = False) -> tuple[np.ndarray, ...]:
     """Each axis's frequencies in `dft`'s output, in cycles per pixel, ready to broadcast."""
     last = np.fft.rfftfreq(shape[-1]) if real else np.fft.fftfreq(shape[-1])
     return np.ix_(*map(np.fft.fftfreq, shape[:-1]), last)
+
+
+def measured(kspace: np.ndarray) -> np.ndarray:
+    """Where k-space (coil, ...) is not zero."""
+    return np.asarray(kspace.any(0))
 
 
 def radius(shape: Shape) -> np.ndarray:

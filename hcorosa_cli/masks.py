@@ -1,11 +1,15 @@
 """Masks in every accepted form, brought to the shape of the data that they sample."""
 
+import itertools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.stack import Axes, Stack, check_numeric, finite, in_slice, name_axes
+from hcorosa_cli.stack import Axes, Stack, as_slices, check_numeric, finite, in_slice, name_axes
+
+SPACE = "depth", "row", "col"
 
 
 def fit_mask(
@@ -24,7 +28,10 @@ def fit_mask(
     found, mask = mask.shape, finite(mask, role="mask") != 0
     if not mask.any():
         raise DataError("the mask is empty: it marks no sample", "mask")
-    if mask.squeeze().ndim == 1:
+    volume = "depth" in data.axes
+    if volume and (placed := _in_volume(mask, data, axes)) is not None:
+        mask = placed
+    elif mask.squeeze().ndim == 1:
         mask = _lines(mask, data, warn, is_kspace)
     elif axes and len(axes) in (mask.ndim, mask.squeeze().ndim):
         mask, names = name_axes(mask, axes, "mask")
@@ -35,8 +42,13 @@ def fit_mask(
         if mask.ndim != 3 or (len(mask),) != data.batch[-1:] or mask.squeeze().shape == data.plane:
             swapped = axes is not None and axes.index("col") < axes.index("row")
             mask = mask.squeeze().T if swapped else mask.squeeze()
+    elif axes and len(own := [a for a in axes if a not in ("coil", "part")]) == mask.squeeze().ndim:
+        mask = name_axes(mask.squeeze(), tuple(own), "mask")[0]
     else:
         mask = mask.squeeze()
+    # A mask for each frame serves all of its slices, unless it could be one for each slice.
+    if len(data.batch) == 2 and mask.ndim == 3 and data.batch[0] == len(mask) != data.batch[1]:
+        mask = mask[:, None]
     try:
         masks = np.broadcast_to(mask, data.batch + data.plane)
     except ValueError:
@@ -46,10 +58,36 @@ def fit_mask(
             "or a vector of lines",
             "mask",
         ) from None
-    for index in data.indices():
+    for index in () if volume else data.indices():
         if not masks[index].any():
             raise DataError(f"the mask is empty{in_slice(index)}", "mask")
     return masks
+
+
+def _in_volume(mask: np.ndarray, data: Stack, axes: Axes | None) -> np.ndarray | None:
+    """A mask over one or two of a volume's axes, placed by its shape and the data's zeros."""
+    sides = dict(zip(SPACE, (data.batch[-1], *data.plane), strict=True))
+    stored = [axis for axis in as_slices(axes or SPACE) if axis in as_slices(SPACE)]
+    stored = [axis.replace("slice", "depth") for axis in stored] if len(stored) == 3 else [*SPACE]
+    if mask.squeeze().ndim > 2 or (mask.ndim > 3 and axes and len(axes) == mask.ndim):
+        return None
+    if mask.ndim == 3:
+        forms = [mask]
+    else:
+        absent = itertools.combinations(range(3), 3 - mask.squeeze().ndim)
+        forms = [np.expand_dims(mask.squeeze(), places) for places in absent]
+        # Unless the zeros say otherwise, the readout is the depth.
+        forms.sort(key=lambda form: form.shape[stored.index("depth")])
+    forms = [form.transpose([stored.index(axis) for axis in SPACE]) for form in forms]
+    forms = [
+        f for f in forms if all(n in (1, s) for n, s in zip(f.shape, sides.values(), strict=True))
+    ]
+    if len(forms) < 2 or data.array is None:
+        return forms[0] if forms else None
+    first: Any = tuple(slice(None) if axis in SPACE else 0 for axis in data.axes)
+    present = data.array[first] != 0
+    hits = [np.count_nonzero(present & form) / form.mean() for form in forms]
+    return forms[hits.index(max(hits))] if max(hits) > 1.05 * hits[0] else forms[0]
 
 
 def _lines(

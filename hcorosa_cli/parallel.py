@@ -20,6 +20,8 @@ class Workers(NamedTuple):
     submit: Callable[[Task], Task] | None
     """Starts a task, and returns the call that waits for it. None runs it in this process."""
     size: int
+    ahead: int = 4
+    """How many tasks a worker are drawn ahead."""
 
 
 SERIAL = Workers(None, 1)
@@ -42,7 +44,7 @@ def keep_freed_memory() -> None:
 
 
 @contextmanager
-def local_workers(count: int) -> Iterator[Workers]:
+def local_workers(count: int, ahead: int = 4) -> Iterator[Workers]:
     if count == 1:
         yield SERIAL
         return
@@ -61,7 +63,9 @@ def local_workers(count: int) -> Iterator[Workers]:
             raise WorkersLost("a worker was killed; if memory ran out, try fewer --jobs") from None
 
     try:
-        yield Workers(lambda task: partial(guarded, guarded(pool.submit, task).result), count)
+        yield Workers(
+            lambda task: partial(guarded, guarded(pool.submit, task).result), count, ahead
+        )
     except BaseException:
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
@@ -83,7 +87,7 @@ def in_order(
     pending: deque[tuple[Tag, Task | None]] = deque()
     for tag, task in tasks:
         pending.append((tag, task and workers.submit(task)))
-        if len(pending) > 4 * workers.size:
+        if len(pending) > workers.ahead * workers.size:
             yield pending.popleft()
     yield from pending
 

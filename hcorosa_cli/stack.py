@@ -8,14 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from hcorosa_cli.errors import DataError, OptionError
+from hcorosa_cli.memory import check_memory
+from hcorosa_cli.threads import pieces
 
 Axes = tuple[str, ...]
 Index = tuple[int, ...]
 
-BATCH = ("time", "slice")
+BATCH = ("time", "slice", "depth")
 ORDER = (*BATCH, "coil", "row", "col", "part")
 SYNONYMS = {"column": "col", "spoke": "row", "sample": "col"}
 SMALLEST_SIDE, LARGEST_SIDE = 4, 4096
+CHUNK = 1 << 20  # values at a time, where an array is too large to copy
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Stack:
     axes: Axes
     is_complex: bool
     read: Callable[[Index], np.ndarray]
+    array: np.ndarray | None = None
+    """All of it, perhaps mapped from a file, if it is one array of that shape."""
 
     @property
     def batch_axes(self) -> Axes:
@@ -49,6 +54,25 @@ class Stack:
     def indices(self) -> Iterator[Index]:
         return np.ndindex(self.batch)
 
+    def loaded(self) -> "Stack":
+        """A complex copy in memory, in single precision, that its caller may overwrite."""
+        check_memory(8 * math.prod(self.shape))
+        with np.errstate(over="ignore"):  # what doesn't fit is refused later, as infinite
+            if self.array is None:
+                array = np.empty(self.shape, np.complex64)
+                for index in self.indices():
+                    array[index] = self.read(index)
+                return stack_of(array, self.axes)
+            # In the file's own order, which may have the slices fastest.
+            array = np.empty_like(self.array, np.complex64)
+            order = np.argsort(array.strides)[::-1]
+            target, source = array.transpose(order), self.array.transpose(order)
+            for index in np.ndindex(target.shape[: max(target.ndim - 3, 0)]):
+                for at in pieces(len(target[index]), target[index].size // CHUNK):
+                    target[index][at] = source[index][at]
+                    _release(source)
+        return stack_of(array, self.axes)
+
     def whole(self) -> np.ndarray:
         """Every slice in one array, checked to be finite."""
         slices = (finite(self.read(index), index) for index in self.indices())
@@ -70,8 +94,11 @@ def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
     names = tuple(SYNONYMS.get(word, word) for word in given)
     if set(names) - set(ORDER) or len(set(names)) < len(names) or {"row", "col"} - set(names):
         raise OptionError(
-            f"--axes takes row, col and any of time, slice, coil and part, once each; got {axes!r}"
+            f"--axes takes row, col and any of time, slice, depth, coil and part, once each; "
+            f"got {axes!r}"
         )
+    if {"slice", "depth"} <= set(names):
+        raise OptionError("--axes takes slice or depth, not both; reconstruct each slab by itself")
     return names
 
 
@@ -89,13 +116,18 @@ def arrange(data: np.ndarray | Stack, axes: Axes | None = None, role: str | None
 
 def image_axes(axes: Axes | None) -> Axes | None:
     """The axes of an image that is laid out like the k-space that `axes` describes."""
-    return axes and tuple(axis for axis in axes if axis not in ("coil", "part"))
+    return axes and tuple(axis for axis in as_slices(axes) if axis not in ("coil", "part"))
+
+
+def as_slices(axes: Axes) -> Axes:
+    """An image has slices where its k-space has depth."""
+    return tuple("slice" if axis == "depth" else axis for axis in axes)
 
 
 def arrange_maps(maps: np.ndarray, axes: Axes | None) -> Stack:
     """Coil maps, laid out like the k-space that `axes` describes, with or without its slices."""
     count = maps.ndim if axes and len(axes) == maps.ndim else maps.squeeze().ndim
-    names = [axis for axis in axes or ORDER if axis != "part"]
+    names = [axis for axis in dict.fromkeys(as_slices(axes or ORDER)) if axis != "part"]
     for axis in (*BATCH, "coil"):
         if len(names) > count and axis in names:
             names.remove(axis)
@@ -171,7 +203,19 @@ def stack_of(array: np.ndarray, axes: Axes) -> Stack:
         return values[..., 0] + values[..., 1] * np.complex64(1j) if parts else values
 
     kept = len(axes) - parts
-    return Stack(array.shape[:kept], axes[:kept], parts or array.dtype.kind == "c", read)
+    is_complex = parts or array.dtype.kind == "c"
+    return Stack(array.shape[:kept], axes[:kept], is_complex, read, None if parts else array)
+
+
+def chunks(array: np.ndarray, whole: int | None = None) -> Iterator[np.ndarray]:
+    """Views that cover `array` in the order of its memory, none cut along the axis `whole`."""
+    others = [n for n in range(-array.ndim, 0) if n != whole and array.shape[n] > 1]
+    if array.size <= CHUNK or not others:
+        yield array
+        return
+    slowest = max(others, key=lambda axis: abs(array.strides[axis]))
+    for part in np.array_split(array, min(array.shape[slowest], 2 * array.size // CHUNK), slowest):
+        yield from chunks(part, whole)
 
 
 def _release(array: object) -> None:

@@ -22,16 +22,12 @@ class DataStep:
 class Acquisition(ABC):
     """The data term ‖A s - m‖² of one block."""
 
+    shape: Shape
+    """The image's."""
+    real: bool
+    """Whether the image is float32, and not complex64."""
     backprojection: np.ndarray
-    """Aᴴm: float32 if the image is real, complex64 if not."""
-
-    @property
-    def shape(self) -> Shape:
-        return self.backprojection.shape
-
-    @property
-    def real(self) -> bool:
-        return self.backprojection.dtype.kind != "c"
+    """Aᴴm."""
 
     @abstractmethod
     def normal(self, image: np.ndarray) -> np.ndarray:

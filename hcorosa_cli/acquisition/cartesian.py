@@ -10,6 +10,7 @@ class Cartesian(Acquisition):
     def __init__(self, backprojection: np.ndarray, mask: np.ndarray) -> None:
         """`mask` is float32 with DC in the corner."""
         self.backprojection, self.mask = backprojection, mask
+        self.shape, self.real = mask.shape, backprojection.dtype.kind != "c"
         # Over real images, a sample at k also measures -k.
         symmetric = (mask + mirror(mask))[:, : self.shape[1] // 2 + 1] / 2
         self.transfer = symmetric if self.real else mask

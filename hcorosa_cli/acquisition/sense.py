@@ -3,62 +3,125 @@
 One coil whose smooth phase has been taken out is the case of a single map of modulus 1.
 """
 
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition, DataStep
-from hcorosa_cli.acquisition.encoding import Encoding, coarsen
+from hcorosa_cli.acquisition.encoding import Encoding, Frame
 from hcorosa_cli.fourier import Shape, resample
+from hcorosa_cli.kernels.sweep import Pixels, bind
+from hcorosa_cli.threads import pieces, share
 
-STIFFNESS, GROWTH = 0.65, 1.35
+STIFFNESS, GROWTH, MOST_GROWTH = 0.65, 1.35, 6
+COILS_A_PART = 4
+
+
+class Part(NamedTuple):
+    """Some coils of one plane: what one thread takes, and few enough to stay in its cache."""
+
+    at: tuple[Any, ...]
+    """The plane's index, if the image has several."""
+    encoding: Encoding
+    maps: np.ndarray
+    """(coil, set, ...)."""
+    samples: np.ndarray
+    weights: np.ndarray
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        """Of an image (set, ...)."""
+        coils = self.maps[:, 0] * image[0, *self.at]
+        for number in range(1, len(image)):
+            coils += self.maps[:, number] * image[number, *self.at]
+        return self.encoding.forward(coils)
+
+    def adjoint(self, samples: np.ndarray) -> np.ndarray:
+        """The conjugate of Aᴴ's share, as that spares keeping the maps' conjugates."""
+        coils = self.encoding.adjoint(samples)
+        np.conjugate(coils, out=coils)
+        return (coils[:, None] * self.maps).sum(0)
 
 
 class Sense(Acquisition):
     def __init__(
-        self, encoding: Encoding, samples: np.ndarray, maps: np.ndarray, real: bool = False
+        self,
+        encoding: Encoding,
+        samples: np.ndarray,
+        maps: np.ndarray,
+        real: bool = False,
+        start: np.ndarray | None = None,
     ) -> None:
-        self.encoding, self.samples, self.maps = encoding, samples, maps
-        self.conjugates, self.is_real = maps.conj(), real
-        self.backprojection = self.adjoint(samples)
+        """`maps` are (coil, ...) and broadcast to the encoding's shape.
 
-    def forward(self, image: np.ndarray) -> np.ndarray:
-        return self.encoding.forward(self.maps * image)
+        With one more axis they are (coil, set, ...), and the image has an axis of sets too.
+        """
+        self.encoding, self.samples, self.maps, self.start = encoding, samples, maps, start
+        sets = maps.shape[1 : maps.ndim - len(encoding.shape)]
+        self.shape, self.real = (*sets, *encoding.shape), real
+        self.by_set = (*(sets or [1]), *encoding.shape)
+        spread = np.broadcast_to(maps if sets else maps[:, None], (len(maps), *self.by_set))
+        groups = pieces(len(maps), -(-len(maps) // COILS_A_PART))
 
-    def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        images = self.encoding.adjoint(samples)
-        images *= self.conjugates
-        return images.real.sum(0) if self.is_real else images.sum(0)
+        def parts_of(frame: Frame) -> list[Part]:
+            index, own, span = frame
+            quick, values = own.quickest(samples[:, span])
+            return [
+                Part(index, quick, spread[coils, :, *index], values[coils], own.weights)
+                for coils in groups
+            ]
+
+        self.parts = [part for parts in share(parts_of, encoding.frames) for part in parts]
+
+    @cached_property
+    def backprojection(self) -> np.ndarray:  # type: ignore[override]
+        return self.gather(lambda part, _: part.samples)
 
     def normal(self, image: np.ndarray) -> np.ndarray:
-        return self.adjoint(self.forward(image))
+        return self.gather(lambda part, _: part.forward(image.reshape(self.by_set)))
 
     def estimate(self) -> np.ndarray:
-        return self.adjoint(self.encoding.weights * self.samples)
+        if self.start is not None:
+            return self.start
+        return self.gather(lambda part, _: part.weights * part.samples)
+
+    def gather(self, samples_of: Callable[[Part, int], np.ndarray]) -> np.ndarray:
+        """Aᴴ of the samples that `samples_of` gives for each part and its number."""
+        numbered = list(enumerate(self.parts))
+        shares = share(lambda item: item[1].adjoint(samples_of(item[1], item[0])), numbered)
+        total = np.zeros(self.by_set, np.complex64)
+        for part, conjugate in zip(self.parts, shares, strict=True):
+            total[:, *part.at] += conjugate
+        total = total.reshape(self.shape)
+        return total.real.copy() if self.real else np.conjugate(total, out=total)
 
     def misfit(self, image: np.ndarray) -> tuple[float, float]:
-        weights = self.encoding.weights / (image.size * len(self.maps))
-        residual = self.forward(image) - self.samples
-        return float(np.sum(weights * abs(residual) ** 2)), float(
-            np.sum(weights * abs(self.samples) ** 2)
-        )
+        def energies(part: Part) -> list[float]:
+            residual = part.forward(image.reshape(self.by_set)) - part.samples
+            return [float(np.sum(part.weights * abs(x) ** 2)) for x in (residual, part.samples)]
+
+        residual, energy = np.sum(share(energies, self.parts), 0)
+        count = len(self.maps) * np.prod(self.encoding.shape)
+        return float(residual / count), float(energy / count)
 
     def coarsened(self, shape: Shape) -> "Sense":
         maps = resample(self.maps, shape)
         maps /= np.maximum(np.linalg.norm(maps, axis=0), 1)
-        return Sense(*coarsen(self.encoding, self.samples, shape), maps, self.real)
+        return Sense(*self.encoding.coarsened(self.samples, shape), maps, self.real)
 
     def data_step(
         self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None
     ) -> DataStep:
         # A stiff split fits the samples quickly, and a loose one fills the gaps quickly. So
         # it is stiffer with more coils and denser sampling, and grows so from stage to stage.
-        density = min(float(self.encoding.density_weights.sum()) / image.size, 1)
+        density = min(float(self.encoding.density_weights.sum() / np.prod(self.encoding.shape)), 1)
         stiffness = STIFFNESS * min(len(self.maps), 8) ** 0.5 / (1.1 - density) ** 3
-        if isinstance(last, SampleSplit):
-            stiffness = GROWTH * last.stiffness
+        step = last if isinstance(last, SampleSplit) else SampleSplit(self, image)
+        if step is last:
+            stiffness = min(GROWTH * step.stiffness, MOST_GROWTH * stiffness)
         # Beyond the data term's own curvature of 2, stiffness would only slow the image down.
-        step = SampleSplit(self, image, rho, min(stiffness, max(2 / rho, 1)), relaxation)
-        if isinstance(last, SampleSplit):
-            step.average, step.multiplier = last.average, last.multiplier * (last.rho / step.rho)
+        step.begin(rho, min(stiffness, max(2 / rho, 1)), relaxation)
         return step
 
 
@@ -70,19 +133,34 @@ class SampleSplit(DataStep):
     by Aᴴ an iteration, a running average of the image, and a multiplier for each sample.
     """
 
-    def __init__(
-        self, data: Sense, image: np.ndarray, rho: float, stiffness: float, relaxation: float
-    ) -> None:
-        self.data, self.stiffness, self.relaxation = data, stiffness, relaxation
-        self.rho = stiffness * rho
-        super().__init__(self.rho)
-        self.average, self.multiplier = image.copy(), np.zeros_like(data.samples)
-        self.share = 2 / (2 + self.rho * data.encoding.weights)
+    def __init__(self, data: Sense, image: np.ndarray) -> None:
+        self.data, self.average, self.rho = data, image.copy(), 0.0
+        self.multipliers = [np.zeros_like(part.samples) for part in data.parts]
+
+    def begin(self, rho: float, stiffness: float, relaxation: float) -> None:
+        for multiplier in self.multipliers:
+            multiplier *= self.rho / (stiffness * rho)
+        self.stiffness, self.relaxation = stiffness, relaxation
+        self.diagonal = self.rho = stiffness * rho
+        self.shares = [2 / (2 + self.rho * part.weights) for part in self.data.parts]
 
     def pull(self, image: np.ndarray, right: np.ndarray) -> None:
-        data = self.data
-        self.average += self.relaxation * (image - self.average)
-        u = self.share * (data.forward(self.average) + self.multiplier - data.samples)
-        correction = data.adjoint(data.encoding.weights * (self.multiplier - 2 * u))
-        right += self.rho * (self.average + correction)
-        self.multiplier += self.relaxation * (u - self.multiplier)
+        bind(_towards, (self.average, image, self.relaxation), [self.average])()
+        correction = self.data.gather(self._advance)
+        bind(_pulled, (right, self.average, correction, self.rho), [right])()
+
+    def _advance(self, part: Part, number: int) -> np.ndarray:
+        multiplier = self.multipliers[number]
+        residual = part.forward(self.average.reshape(self.data.by_set)) - part.samples
+        u = self.shares[number] * (residual + multiplier)
+        pull = part.weights * (multiplier - 2 * u)
+        multiplier += self.relaxation * (u - multiplier)
+        return pull
+
+
+def _towards(old: Pixels, new: Pixels, relaxation: float) -> list[Pixels]:
+    return [old + relaxation * (new - old)]
+
+
+def _pulled(right: Pixels, average: Pixels, correction: Pixels, rho: float) -> list[Pixels]:
+    return [right + rho * (average + correction)]

@@ -1,6 +1,5 @@
 """A job turns one scan's files into others. `run` takes any number through a set of workers."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
@@ -16,6 +15,7 @@ from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import check_outputs, prepare_folder
 from hcorosa_cli.formats.table import Format
 from hcorosa_cli.parallel import Task, Workers, in_order
+from hcorosa_cli.stack import Axes, as_slices
 
 
 class Output(NamedTuple):
@@ -69,7 +69,7 @@ class Job(ABC):
             for output in self.outputs:
                 check_replaceable(output.path, output.format)
             digests = {role: _digest(source) for role, source in self.inputs.items()}
-            self.record = {"options": sidecar.plain(self.request), "inputs": digests}
+            self.record = {"asked": sidecar.plain(self.request), "inputs": digests}
             self.skipped = resume and self._is_done()
             if not self.skipped:
                 self.prepare()
@@ -129,9 +129,12 @@ def run(
             yield job
 
 
-def describe(batch: tuple[int, ...], plane: tuple[int, ...]) -> str:
-    count = math.prod(batch)
-    return f"{count} slice{'s' * (count > 1)} of {plane[0]} x {plane[1]}"
+def describe(axes: Axes, shape: tuple[int, ...]) -> str:
+    """Such as `20 frames of 3 slices of 128 x 96`."""
+    sizes = dict(zip(as_slices(axes), shape, strict=True))
+    counts = {"frame": sizes.get("time"), "slice": sizes.get("slice", "time" not in sizes)}
+    words = [f"{n:d} {noun}{'s' * (n > 1)} of " for noun, n in counts.items() if n]
+    return f"{''.join(words)}{shape[-2]} x {shape[-1]}"
 
 
 @contextmanager

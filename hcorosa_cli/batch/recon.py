@@ -9,7 +9,7 @@ from pathlib import Path
 from hcorosa_cli.batch.job import Job, Output, describe
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.access import read_bytes, save
-from hcorosa_cli.formats.geometry import align
+from hcorosa_cli.formats.geometry import Geometry, align
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
 from hcorosa_cli.inspection.inputs import Inputs, Stored
@@ -18,7 +18,6 @@ from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.scan import Reconstruction
 from hcorosa_cli.reconstruction.solve import Outcome, Setup
 from hcorosa_cli.report.preview import draw_preview
-from hcorosa_cli.stack import image_axes
 
 
 class ReconJob(Job):
@@ -34,7 +33,7 @@ class ReconJob(Job):
         super().__init__(inputs, [output], options.record())
         self.options, self.setup = options, Setup(compiled=many, preview=bool(preview))
         self.figures = [preview] if preview else []
-        self.image_axes = None if options.shape else image_axes(options.axes)
+        self.image_axes = options.hints.image_axes
 
     def prepare(self) -> None:
         self.started = time.perf_counter()
@@ -43,14 +42,20 @@ class ReconJob(Job):
         if self.options.axes and (scan.raw or scan.bart_layout):
             self.warn(f"--axes is ignored, as the file names its own: {', '.join(scan.axes or ())}")
         mask, maps, trajectory = map(self.load, ("mask", "maps", "trajectory"))
-        inputs = Inputs(scan, mask, maps, trajectory, self._reference(scan))
+        self.like = self.load("like", "image")
+        # The voxel's sides may be known from --like alone.
+        sized = (
+            scan if scan.geometry or not self.like else replace(scan, geometry=self.like.geometry)
+        )
+        inputs = Inputs(sized, mask, maps, trajectory, self._reference(scan))
         denoiser = self.inputs.get("denoiser")
         model = read_bytes(denoiser.path) if denoiser else b""
         self.work = Reconstruction(inputs, replace(self.options, denoiser=model))
-        self.result = Scan(self.work.image, self.work.measurement.axes, geometry=scan.geometry)
+        self.result = Scan(
+            self.work.gathered.image, self.work.measurement.axes, geometry=scan.geometry
+        )
         if not self.options.shape:
             self.result.bart_layout = scan.bart_layout
-        self.like = self.load("like", "image")
         self._placed()  # now, so that a mismatch fails before the work
 
     def _reference(self, scan: Scan) -> Stored | None:
@@ -76,6 +81,11 @@ class ReconJob(Job):
         geometry = like.geometry or result.geometry
         return replace(result, data=image, axes=target.axes, geometry=geometry, dicom=like.dicom)
 
+    def _geometry(self) -> Geometry | None:
+        """That of the result as it was reconstructed, before --like turns it."""
+        own, other = self.result.geometry, self.like.geometry if self.like else None
+        return own if own and (own.placed or not other) else other
+
     def tasks(self) -> Iterator[Task]:
         return self.work.tasks(self.setup)
 
@@ -83,34 +93,34 @@ class ReconJob(Job):
         self.work.collect(result)
 
     def finish(self) -> None:
-        work, title = self.work, self.options.recipe.title
-        found = {
-            "fft": work.measurement.fft,
-            "model": [outcome.model for outcome in work.outcomes],
-            "lambda": [outcome.lam for outcome in work.outcomes],
-            "sigma": [outcome.noise for outcome in work.outcomes],
+        work, gathered, found = self.work, self.work.gathered, self.work.measurement
+        result = {
+            "fft": found.fft,
+            "joint": work.axis or "none",
+            "model": gathered.by_slice(lambda outcome: outcome.model),
+            "lambda": gathered.by_slice(lambda outcome: outcome.lam),
+            "sigma": gathered.by_slice(lambda outcome: outcome.noise),
+        }
+        record = {
+            "content": "image",
+            "options": work.options.record(),
+            **self.record,
+            "result": result,
         }
         with staged() as staging:
             for path in self.figures:
-                shown = next(outcome for outcome in work.outcomes if outcome.maps)
-                maps = dict(shown.maps)
-                images = {
-                    "Zero-filled": maps.pop("Zero-filled"),
-                    title: abs(shown.image) if self.options.keep_phase else shown.image,
-                }
-                draw_preview(images, maps, path, staging)
-            record = {"content": "image", **self.record, "result": found}
+                draw_preview(work, self._geometry(), path, staging)
             save(self._placed(), *self.outputs[0], record, staging)
         for message in work.warnings:
             self.warn(message)
-        coils = work.measurement.kspace.coils
         parts = [
-            describe(work.image.shape[:-2], work.image.shape[-2:]),
-            f"{coils} coils" * (coils > 1),
-            f"{work.measurement.fft} FFT" * (work.measurement.trajectory is None),
-            _models(work.outcomes),
+            describe(found.axes, found.shape),
+            f"{found.kspace.coils} coils" * (found.kspace.coils > 1),
+            f"{found.fft} FFT" * (found.trajectory is None),
+            _models(gathered.outcomes),
             self.options.method,
-            _lambdas(work.outcomes),
+            f"joint {result['joint']}" * work.is_sequence,
+            _lambdas(gathered.outcomes),
             f"{time.perf_counter() - self.started:.2f} s",
         ]
         self.summary = ", ".join(filter(None, parts))

@@ -11,7 +11,7 @@ from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.metrics import Comparison, compare, gain_warning
 from hcorosa_cli.report.scores import ScoreRow
-from hcorosa_cli.stack import Axes, Stack
+from hcorosa_cli.stack import Axes, Stack, as_slices
 
 
 class Pair(NamedTuple):
@@ -54,7 +54,7 @@ class Scorer:
     def __init__(
         self, axes: Axes | None, fit_gain: bool, data_range: float | None, per_slice: bool
     ) -> None:
-        self.axes, self.fit_gain, self.data_range = axes, fit_gain, data_range
+        self.axes, self.fit_gain, self.data_range = axes and as_slices(axes), fit_gain, data_range
         self.per_slice = per_slice
         self.warnings: list[str] = []
         self.last: tuple[Source, Scan] | None = None

@@ -9,7 +9,7 @@ from hcorosa_cli.formats.access import save
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
 from hcorosa_cli.parallel import Task
-from hcorosa_cli.simulation.measure import Experiment, Simulated, measure
+from hcorosa_cli.simulation.measure import Experiment, Simulated, measure, subject
 from hcorosa_cli.stack import Axes
 
 
@@ -18,21 +18,22 @@ class SimulateJob(Job):
         self,
         image: Source,
         mask: Source | None,
-        outputs: list[Output],
+        outputs: dict[str, Output],
         experiment: Experiment,
         axes: Axes | None,
     ) -> None:
-        """`outputs` are the k-space and, if it is wanted, the mask."""
+        """`outputs` are by content: the k-space, and perhaps its mask and the image measured."""
         request = asdict(experiment) | {"axes": axes}
         if mask:
             request |= {"pattern": None, "density": None}
-        super().__init__({"image": image, "mask": mask}, outputs, request)
-        self.experiment, self.axes = experiment, axes
+        super().__init__({"image": image, "mask": mask}, [*outputs.values()], request)
+        self.experiment, self.axes, self.contents = experiment, axes, [*outputs]
 
     def prepare(self) -> None:
         scan, mask = self.load("image"), self.load("mask")
         assert scan
-        self.geometry, self.image = scan.geometry, scan.named(self.axes).stack()
+        self.geometry = scan.geometry
+        self.image = subject(scan.named(self.axes).stack(), self.experiment)
         self.given = (mask.array, mask.axes or self.axes) if mask else ()
 
     def tasks(self) -> Iterator[Task]:
@@ -47,15 +48,23 @@ class SimulateJob(Job):
         coil = ("coil",) * (self.experiment.coils > 1)
         named = (*self.image.batch_axes, *coil, "row", "col")
         scans = {"kspace": (kspace, named), "mask": (mask, (*batch, "row", "col"))}
+        if "image" in self.contents:
+            scans["image"] = self.image.whole(), self.image.axes
         found = {"density": float(mask.mean()), "sigma": sigma}
         with staged() as staging:
-            for (content, (array, axes)), output in zip(scans.items(), self.outputs, strict=False):
-                record = {"content": content, **self.record, "result": found}
+            for content, output in zip(self.contents, self.outputs, strict=True):
+                array, axes = scans[content]
+                record = {
+                    "content": content,
+                    "options": self.request,
+                    **self.record,
+                    "result": found,
+                }
                 scan = Scan(array, axes, geometry=self.geometry, title=content)
                 save(scan, *output, record, staging)
         pattern = self.request["pattern"] or "given"
         self.summary = (
-            f"{describe(self.image.batch, self.image.plane)}, {pattern} mask, "
+            f"{describe(self.image.axes, self.image.shape)}, {pattern} mask, "
             f"{f'{self.experiment.coils} coils, ' * len(coil)}"
             f"density {mask.mean():.2%}, σ {sigma:.3g}"
         )

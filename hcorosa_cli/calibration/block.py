@@ -1,10 +1,14 @@
 """The unit of work: the samples of a slice, or of slices that are reconstructed together."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding, Grid, Trajectory
+from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.grid import Grid
+from hcorosa_cli.acquisition.series import Series
+from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.fourier import Shape
 
 Crop = tuple[slice, slice]
@@ -22,7 +26,7 @@ class Block:
     shape: Shape
     """The image's two or three sides."""
     trajectory: np.ndarray | None = None
-    """(2, sample), in cycles per pixel."""
+    """(2, sample) in cycles per pixel, for each plane."""
     maps: np.ndarray | None = None
     noise: np.ndarray | None = None
     """A noise scan, (coil, sample)."""
@@ -31,6 +35,9 @@ class Block:
     reference: np.ndarray | None = None
     crop: Crop = WHOLE
     """The part of each plane that is the result."""
+    axis: str | None = None
+    """The first of three axes: `time`, `slice`, or `depth` if it too is Fourier encoded."""
+    sides: tuple[float, ...] = (1.0, 1.0, 1.0)
 
     @property
     def on_grid(self) -> bool:
@@ -39,6 +46,16 @@ class Block:
     def encoded(self) -> tuple[Encoding, np.ndarray]:
         """The Fourier encoding, and the measured samples (coil, sample) in its order."""
         samples = self.values.reshape(len(self.values), -1).compress(self.mask.ravel(), 1)
-        if self.trajectory is None:
-            return Grid.of(self.mask), samples
-        return Trajectory(self.trajectory[:, self.mask], self.shape), samples
+        if self.axis in (None, "depth"):
+            return self._encoding(self.mask, self.trajectory), samples
+        paths = [None] * len(self.mask) if self.trajectory is None else self.trajectory
+        return Series(list(map(self._encoding, self.mask, paths))), samples
+
+    def planes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first coil's k-space and masks (plane, row, col) of each 2-D image."""
+        middle = slice(len(self.mask) // 2, len(self.mask) // 2 + 1)  # that of the projection
+        at: Any = {None: None, "depth": middle}.get(self.axis, ...)
+        return self.values[0][at], self.mask[at]
+
+    def _encoding(self, mask: np.ndarray, path: np.ndarray | None) -> Encoding:
+        return Grid.of(mask) if path is None else Trajectory(path[:, mask], self.shape[-2:])

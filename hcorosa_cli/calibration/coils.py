@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding, Grid
+from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.calibration.noise import background_noise, coil_noise, outermost
 from hcorosa_cli.errors import DataError
 
@@ -21,15 +21,22 @@ class Channels(NamedTuple):
     noise: float
 
 
-def find_channels(encoding: Encoding, samples: np.ndarray, scan: np.ndarray | None) -> Channels:
-    """Whiten the samples (coil, sample) by their noise `scan`, estimate σ, and compress them."""
+def find_channels(
+    encoding: Encoding, samples: np.ndarray, scan: np.ndarray | None, known: float | None = None
+) -> Channels:
+    """Whiten the samples (coil, sample) by their noise `scan`, estimate σ, and compress them.
+
+    A real image's σ is `known` already.
+    """
+    if known is not None:
+        return Channels(samples, np.eye(len(samples)), known)
     if scan is None:
         white, scanned = quietener(outermost(samples, encoding.distance)), np.inf
     else:
         white, scanned = whitener(scan)
     samples = mix(white, samples)
     noise = min(coil_noise(samples, encoding.distance), scanned)
-    if isinstance(encoding, Grid) and len(samples) == 1:
+    if encoding.on_grid and len(samples) == 1:
         noise = min(noise, background_noise(encoding, samples))
     compress = compressor(samples)
     return Channels(mix(compress, samples), compress @ white, noise)

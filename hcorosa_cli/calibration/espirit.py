@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hcorosa_cli.acquisition.encoding import Encoding, Grid
+from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import Shape, plane, resize_centred, to_kspace
 
@@ -54,7 +54,7 @@ def calibration_data(
     rows, cols = (min(side, 2 * LARGEST_REGION) for side in encoding.shape)
     near = (abs(encoding.points.T * encoding.shape) < [rows / 2, cols / 2]).all(1)
     places = encoding.points.T[near] * encoding.shape
-    small = type(encoding)((places / [rows, cols]).T, (rows, cols))
+    small = encoding.at((places / [rows, cols]).T, (rows, cols))
     # A grid point counts as sampled if a sample lies near enough to interpolate from.
     covered = np.zeros((rows, cols), bool)
     for corner in np.ndindex(2, 2):
@@ -63,7 +63,7 @@ def calibration_data(
         covered[(close[:, 0] + rows // 2) % rows, (close[:, 1] + cols // 2) % cols] = True
     region = needed_region(covered)
     images = small.adjoint(small.weights * samples[:, near])
-    for _ in range(0 if isinstance(small, Grid) else GRIDDING_STEPS):
+    for _ in range(0 if small.on_grid else GRIDDING_STEPS):
         images += small.adjoint(small.weights * (samples[:, near] - small.forward(images)))
     return resize_centred(to_kspace(images), region)
 

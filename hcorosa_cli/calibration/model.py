@@ -8,15 +8,19 @@ import numpy as np
 from hcorosa_cli.acquisition.base import Acquisition
 from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.acquisition.sense import Sense
+from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.coils import find_channels
-from hcorosa_cli.calibration.maps import Maps, estimated_maps, given_maps
-from hcorosa_cli.calibration.noise import Evidence, examine
+from hcorosa_cli.calibration.maps import find_maps
+from hcorosa_cli.calibration.noise import Evidence, examine_planes
 from hcorosa_cli.calibration.phase import recentred, smooth_phase
+from hcorosa_cli.calibration.pooling import pooled, shared_start
 from hcorosa_cli.calibration.strength import complex_level, real_level
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import resize_centred, to_image
 from hcorosa_cli.solver.derivatives import norm
+
+HAS_PHASE = "the image has phase, so --model real gives a wrong result"
 
 
 class Wishes(NamedTuple):
@@ -36,16 +40,27 @@ class Model:
     peak: float
     """In the samples' units."""
     shading: np.ndarray | float = 1.0
-    """What the solver's image is multiplied by, apart from the peak, to give the result."""
     warnings: tuple[str, ...] = ()
+    open_ends: bool = False
+    """Whether the solver's image has an unmeasured plane at each end."""
+
+    def result(self, image: np.ndarray) -> np.ndarray:
+        """The block's image from the solver's, with a peak of about 1."""
+        return (image[..., 1:-1, :, :] if self.open_ends else image) * self.shading
 
 
 def calibrate(block: Block, wishes: Wishes) -> Model:
-    real = wishes.model == "real"
+    real, evidence = wishes.model == "real", None
     if block.on_grid and len(block.values) == 1 and block.maps is None:
-        evidence = examine(block.values[0], block.mask)
-        if real or (wishes.model == "auto" and _seems_real(block, evidence, wishes)):
-            return _real_model(block, evidence)
+        evidence = examine_planes(*block.planes())
+        real |= wishes.model == "auto" and _seems_real(block, evidence, wishes)
+    if real and evidence:
+        model = (
+            _real_model(block, evidence)
+            if block.axis is None
+            else _sense_model(block, real, evidence.noise)
+        )
+        return replace(model, warnings=(HAS_PHASE,) * (evidence.verdict == "phase"))
     if real:
         return _sense_model(block, real)
     if wishes.needs_real:
@@ -61,39 +76,62 @@ def _seems_real(block: Block, evidence: Evidence, wishes: Wishes) -> bool:
     if wishes.needs_real:
         return evidence.verdict != "phase"
     # A negative image is a positive one with a phase of π.
-    return evidence.verdict == "real" and resize_centred(block.values, (1, 1)).real.sum() >= 0
+    means = resize_centred(block.planes()[0], (1, 1)).real
+    return evidence.verdict == "real" and means.min() >= -0.1 * means.max()
 
 
 def _real_model(block: Block, evidence: Evidence) -> Model:
     filled = to_image(block.values[0])
     peak = float(abs(filled).max())
     acquisition = Cartesian(filled.real / peak, np.fft.ifftshift(block.mask).astype(np.float32))
-    noise, doubt = (
-        evidence.noise / peak,
-        "the image has phase, so --model real gives a wrong result",
-    )
-    warnings = (doubt,) * (evidence.verdict == "phase")
-    return Model(acquisition, noise, real_level(acquisition, noise), peak, 1.0, warnings)
+    noise = evidence.noise / peak
+    return Model(acquisition, noise, real_level(acquisition, noise), peak)
 
 
-def _sense_model(block: Block, real: bool) -> Model:
+def _sense_model(block: Block, real: bool, known_noise: float | None = None) -> Model:
     encoding, samples = block.encoded()
-    channels = find_channels(encoding, samples, block.noise)
-    magnitude = norm(encoding.adjoint(encoding.density_weights * channels.samples))
-    estimates = block.maps is None and len(samples) > 1
-    if block.maps is not None:
-        maps = given_maps(block.maps, channels)
-    elif estimates:
-        maps = estimated_maps(encoding, channels, block.calibration, magnitude)
-    else:
-        maps = Maps(np.ones((1, *block.shape), np.complex64))
+    channels = find_channels(encoding, samples, block.noise, known_noise)
+    # The frames of a series share their maps and most of their phase.
+    over_time = block.axis == "time"
+    view, seen = pooled(encoding, channels.samples) if over_time else (encoding, channels.samples)
+    magnitude = norm(view.adjoint(view.density_weights * seen))
+    maps, scale = (
+        find_maps(block, view, channels._replace(samples=seen), magnitude),
+        float(magnitude.max()),
+    )
 
-    peak = float(magnitude.max())
-    samples, noise = channels.samples / peak, channels.noise / peak
+    values, shading = maps.values, maps.shading
     # A real image has no phase to take out, but the phase of estimated maps is arbitrary.
-    if estimates or not real:
-        phase = smooth_phase(Sense(encoding, samples, maps.values), noise)
-        maps = Maps(maps.values * phase, maps.shading * (1 if real else phase), maps.warnings)
-    level = complex_level(encoding, samples, noise)
-    acquisition = Sense(encoding, samples, maps.values, real)
-    return Model(acquisition, noise, level, peak, maps.shading, maps.warnings)
+    if maps.estimated or not real:
+        phase = smooth_phase(Sense(view, seen / scale, values), channels.noise / scale)
+        values, shading = values * phase, shading if real else shading * phase
+    start = None
+    if over_time:
+        still, values = Sense(view, seen, values, real), np.expand_dims(values, -3)
+        start = shared_start(Sense(encoding, channels.samples, values, real), still)
+        scale = float(abs(start).max())
+        start /= scale
+
+    samples, noise = channels.samples / scale, channels.noise / scale
+    level = noise if block.axis else complex_level(encoding, samples, noise)
+    open_ends = isinstance(encoding, Series)
+    data = (
+        _with_open_ends(encoding, samples, values, real, start)
+        if isinstance(encoding, Series)
+        else Sense(encoding, samples, values, real)
+    )
+    return Model(data, noise, level, scale, shading, maps.warnings, open_ends)
+
+
+def _with_open_ends(
+    series: Series, samples: np.ndarray, maps: np.ndarray, real: bool, start: np.ndarray | None
+) -> Sense:
+    """With a free plane at each end, so that the first and last are not each other's neighbours."""
+    ends = np.arange(-1, series.shape[0] + 1).clip(0, series.shape[0] - 1)
+    start = Sense(series, samples, maps, real).estimate() if start is None else start
+    empty = series.at(np.zeros((2, 0)), series.shape[1:])
+    longer, maps = (
+        Series([empty, *series.planes, empty]),
+        maps if maps.shape[-3] == 1 else maps.take(ends, -3),
+    )
+    return Sense(longer, samples, maps, real, start.take(ends, -3))

@@ -4,10 +4,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Grid
+from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.fourier import Shape, mirror, radius
 
 Verdict = Literal["real", "phase", "unknown"]
+VERDICTS = "phase", "real", "unknown"
+PLANES_EXAMINED = 3
 OUTER_SHARE = 0.1
 FEWEST = 32
 
@@ -36,7 +38,7 @@ def coil_noise(samples: np.ndarray, distance: np.ndarray) -> float:
     return min(float(np.sqrt(live[: max(len(live) // 4, 1)].mean())), bound) if live.size else 0.0
 
 
-def background_noise(grid: Grid, samples: np.ndarray) -> float:
+def background_noise(grid: Encoding, samples: np.ndarray) -> float:
     """Another bound on σ, tight if sampling is dense: the quietest quarter of the high-pass image.
 
     Fine detail stays at the edges there, whereas noise is everywhere.
@@ -76,6 +78,18 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
         return Evidence(bound, "phase")
     telling = _rms(even[central]) > 4 * _rms(odd[central])
     return Evidence(noise, "real" if telling else "unknown")
+
+
+def examine_planes(kspace: np.ndarray, masks: np.ndarray) -> Evidence:
+    """A few planes speak for all. One with phase settles it, and those of air can't tell."""
+    energies = [np.vdot(plane, plane).real for plane in kspace]
+    strongest = sorted(np.argsort(energies)[len(energies) // 2 :])
+    chosen = {0, len(kspace) - 1, *strongest[:: -(-len(strongest) // PLANES_EXAMINED)]}
+    found = [
+        examine(kspace[n], masks[n]) for n in sorted(chosen) if energies[n] or len(kspace) == 1
+    ]
+    verdict = min((evidence.verdict for evidence in found), key=VERDICTS.index)
+    return Evidence(sorted(evidence.noise for evidence in found)[len(found) // 2], verdict)
 
 
 def outermost(samples: np.ndarray, distance: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region
-from hcorosa_cli.fourier import PLANE, blur
+from hcorosa_cli.fourier import PLANE, blur, measured
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.derivatives import HESSIAN
 from hcorosa_cli.solver.proximal import shrink_triple
@@ -32,7 +32,10 @@ def recentred(block: Block) -> tuple[Block, np.ndarray | float]:
         return block, 1.0
     values, mask = (np.roll(array, tuple(-offset), PLANE) for array in (block.values, block.mask))
     own_maps = len(values) > 1 and block.maps is None and block.calibration is None
-    if own_maps and min(calibration_region(mask)) < SMALLEST_REGION:
+    if (
+        own_maps
+        and min(calibration_region(measured(mask.reshape(-1, *mask.shape[-2:])))) < SMALLEST_REGION
+    ):
         return block, 1.0
     rows, cols = (np.arange(side) - side // 2 for side in block.shape[-2:])
     turns = offset[0] * rows[:, None] / rows.size + offset[1] * cols / cols.size

@@ -6,7 +6,7 @@ All were fitted against λ tuned on the truth, over the sample images and every 
 import numpy as np
 
 from hcorosa_cli.acquisition.cartesian import Cartesian
-from hcorosa_cli.acquisition.encoding import Encoding, Grid
+from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.calibration.noise import outer_noise
 
 
@@ -20,7 +20,7 @@ def real_level(acquisition: Cartesian, noise: float) -> float:
 
 
 def complex_level(encoding: Encoding, samples: np.ndarray, noise: float) -> float:
-    if isinstance(encoding, Grid):
+    if encoding.on_grid:
         # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
         return 1.25 * noise**2 / (noise + 0.03)
     # A real trajectory is never quite the nominal one, which adds to the noise.

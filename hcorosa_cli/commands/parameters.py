@@ -29,7 +29,8 @@ axes_option = click.option(
     "--axes",
     metavar="NAMES",
     callback=lambda ctx, param, value: parse_axes(value),
-    help="The array's axes, from time, slice, coil, row, col and part.  [default: slice,row,col]",
+    help="The array's axes, from time, slice, depth, coil, row, col and part.  "
+    "[default: slice,row,col]",
 )
 format_option = click.option(
     "--format",

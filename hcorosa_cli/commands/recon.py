@@ -22,7 +22,7 @@ from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.parallel import Workers, cores, local_workers
 from hcorosa_cli.reconstruction.options import CHOICES, Options
-from hcorosa_cli.report.figures import SUFFIXES, check_figure
+from hcorosa_cli.report.figures import PREVIEW_SUFFIXES, check_figure
 
 COMPANION_ROLES = ("mask", "maps", "trajectory", "reference", "like", "denoiser")
 
@@ -75,6 +75,7 @@ def _shape(ctx: object, param: object, text: str | None) -> tuple[int, int] | No
 @_choice("fft", "Where k-space has DC, and where the image has its origin.")
 @_choice("fft_norm", "`backward` is the unscaled FFT of NumPy and MATLAB.")
 @_choice("model", "Whether the image is real or has phase.")
+@_choice("joint", "The axis along which images are reconstructed together.")
 @click.option("--keep-phase", is_flag=True, help="Write a complex image, not its magnitude.")
 @common.axes_option
 @click.option("--maps", type=common.SOURCE, help="Coil sensitivities.  [default: by ESPIRiT]")
@@ -82,10 +83,11 @@ def _shape(ctx: object, param: object, text: str | None) -> tuple[int, int] | No
 @click.option(
     "--shape", metavar="ROWSxCOLS", callback=_shape, help="The image's, for --trajectory."
 )
+@click.option("--spokes-per-frame", type=int, metavar="N", help="Cut a radial scan into frames.")
 @click.option("--like", type=common.SOURCE, help="Take this image's geometry, patient and study.")
 @common.format_option
-@click.option("--preview", type=common.PATH, help="Draw the result and its weights in this PNG.")
-@click.option("--jobs", type=click.IntRange(1), help="Processes.  [default: all, where it pays]")
+@click.option("--preview", type=common.PATH, help="Draw the result in this PNG, or animated GIF.")
+@click.option("--jobs", type=click.IntRange(1), help="Cores.  [default: all, where it pays]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @common.force_option
 def recon(
@@ -102,7 +104,7 @@ def recon(
     inputs: dict[str, Source | None] = {"kspace": kspace}
     inputs |= {role: given.pop(role) for role in COMPANION_ROLES}
     asked = Options(**given)
-    options = asked.resolved()
+    options = asked.checked()
     for name in asked.unused():
         console.warn(f"{options.method} has no --{name}; it is ignored")
     if options.lam == "best" and not inputs["reference"]:
@@ -113,23 +115,25 @@ def recon(
         console.warn("--reference is used by --lambda best alone; it is ignored")
     common.check_one_stream(*inputs.values())
     batch = is_batch(kspace)
-    if preview and batch and preview.suffix.lower() in SUFFIXES:
+    if preview and batch and preview.suffix.lower() in PREVIEW_SUFFIXES:
         raise OptionError("a folder of scans needs a folder for --preview, not a file")
     if preview:
-        check_figure(preview / "each.png" if batch else preview)
+        check_figure(preview / "each.png" if batch else preview, PREVIEW_SUFFIXES)
 
-    def workers(local: int) -> AbstractContextManager[Workers]:
+    def workers(local: int, ahead: int = 4) -> AbstractContextManager[Workers]:
         if scheduler:
             from hcorosa_cli.batch.cluster import cluster_workers
 
             return cluster_workers(scheduler)
-        return local_workers(local)
+        return local_workers(local, ahead)
 
     if not batch:
         target = _output(kspace, output, options.method, format_name)
         job = ReconJob(inputs, target, options, preview)
         job.open()
-        with workers(job.work.workload.processes(jobs)) as pool:
+        processes, threads = job.work.workload.crew(jobs)
+        job.setup = job.setup._replace(threads=1 if scheduler else threads)
+        with workers(processes, job.work.workload.ahead) as pool:
             _run_one(job, pool)
         sys.exit(bool(job.error))
 
@@ -155,7 +159,9 @@ def recon(
 
 
 def _run_one(job: ReconJob, workers: Workers) -> None:
-    with console.Progress(job.work.workload.blocks, "slices") as progress:
+    with console.Progress(
+        job.work.workload.blocks, "blocks" if job.work.axis else "slices"
+    ) as progress:
         if workers.submit is None:
             tick = partial(progress.creep, 1 / max(job.work.workload.steps, 1))
             job.setup = job.setup._replace(tick=tick)

@@ -49,6 +49,8 @@ def _share(ctx: Any, param: Any, text: str | None) -> float | None:
 @click.option("--sigma", type=float, metavar="S", help="Add noise of this σ, relative to the peak.")
 @click.option("--seed", type=int, help="Seeds the pattern and the noise.  [default: 0]")
 @click.option("--coils", type=int, help="Measure through this many simulated coils.  [default: 1]")
+@click.option("--vary", is_flag=True, help="Another mask for each frame, or for each slice.")
+@click.option("--frames", type=int, help="First make a moving series of IMAGE, as NAME_series.npy.")
 @common.axes_option
 @click.option("--kspace", type=common.PATH, help="Or - to pipe it.  [default: NAME_kspace.npy]")
 @click.option("--mask", type=common.PATH, help="[default: NAME_mask.npy]")
@@ -73,6 +75,8 @@ def simulate(
     given = {name: value for name, value in given.items() if value is not None}
     if mask_from and given.keys() & {"pattern", "density"}:
         raise OptionError("--mask-from replaces --pattern and --density; give one or the other")
+    if mask_from and given["vary"]:
+        raise OptionError("--vary draws patterns; with --mask-from, give a mask for each frame")
     if kspace == mask == STREAM:
         raise OptionError("only one output can be -, standard output")
     common.check_one_stream(image, mask_from)
@@ -81,12 +85,15 @@ def simulate(
     def job(image: Source, name: str, mask_from: Source | None, folder: Path) -> SimulateJob:
         # In a pipe the k-space's zeros tell the mask, so none is written unless asked for.
         wanted = {"kspace": kspace} | ({"mask": mask} if mask or kspace != STREAM else {})
-        outputs = [
-            common.named_output(path, format_name)
+        name += "_series" * bool(experiment.frames)
+        outputs = {
+            content: common.named_output(path, format_name)
             if path
             else common.default_output(folder, f"{name}_{content}", format_name)
             for content, path in wanted.items()
-        ]
+        }
+        if experiment.frames and STREAM not in wanted.values():
+            outputs["image"] = common.default_output(folder, name, format_name)
         return SimulateJob(image, mask_from, outputs, experiment, axes)
 
     if folder and not folder.is_dir() and (folder == STREAM or split_name(folder)[1]):

@@ -40,6 +40,11 @@ class Geometry:
         return np.diag([scale, scale, scale, 1]) @ np.array(self.affine)
 
     @property
+    def voxel(self) -> tuple[float, ...]:
+        """The sides across slices, down rows and along columns."""
+        return tuple(np.linalg.norm(self.millimetres[:3, [2, 0, 1]], axis=0).tolist())
+
+    @property
     def placed(self) -> bool:
         """Whether the affine says more than the size of a voxel."""
         return bool(self.sform_code or self.qform_code)

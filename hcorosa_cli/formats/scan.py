@@ -37,5 +37,9 @@ class Scan(Stored):
     title: str = "image"
     """What the scan is, for formats that describe their content."""
 
+    @property
+    def voxel(self) -> tuple[float, ...] | None:
+        return self.geometry.voxel if self.geometry else None
+
     def named(self, axes: Axes | None) -> Self:
         return self if self.bart_layout else super().named(axes)

@@ -83,6 +83,8 @@ def apply(scan: Scan, path: Path) -> None:
             return
         if scan.axes is None:
             scan.axes = parse_axes(record["axes"])
+        elif "depth" in (record["axes"] or ()):  # image formats hold it in the place of slices
+            scan.axes = tuple(axis.replace("slice", "depth") for axis in scan.axes)
         scan.geometry = record["geometry"] and Geometry(**record["geometry"])
         if scan.geometry and not np.isfinite(scan.geometry.millimetres).all():
             raise ValueError

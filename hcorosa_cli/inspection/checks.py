@@ -70,7 +70,8 @@ def centre_is_measured(case: Case) -> Iterator[str]:
 def maps_can_be_estimated(case: Case) -> Iterator[str]:
     survey, convention = case.survey, case.found if case.hints.fft == "auto" else case.hints.fft
     other = case.has_maps or (case.raw and case.raw.calibration)
-    if len(survey.values) == 1 or other or not case.hints.solves:
+    shared = {"time", "depth"} & set(survey.sampled.kspace.axes)
+    if len(survey.values) == 1 or other or shared or not case.hints.solves:
         return
     echo = peak_offset(conventions.centre_mask(np.where(survey.mask, survey.values, 0), convention))
     for mask, indices in survey.patterns():

@@ -1,10 +1,13 @@
 """Telling which FFT convention k-space follows, and converting it to the centred one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from hcorosa_cli.acquisition.encoding import ramp
 from hcorosa_cli.calibration.phase import peak_offset
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.fourier import PLANE, frequencies, plane, resize_centred, to_image
+from hcorosa_cli.fourier import PLANE, plane, resize_centred, to_image
 
 
 def detect(energy: np.ndarray) -> str:
@@ -13,20 +16,18 @@ def detect(energy: np.ndarray) -> str:
     return "plain" if offset > 0.5 else "centered"
 
 
-def centre_mask(mask: np.ndarray, convention: str) -> np.ndarray:
-    return np.fft.fftshift(mask, PLANE) if convention == "plain" else mask
+def centre_mask(mask: np.ndarray, convention: str, axes: Sequence[int] = PLANE) -> np.ndarray:
+    return np.fft.fftshift(mask, axes) if convention == "plain" else mask
 
 
-def centre_kspace(kspace: np.ndarray, convention: str) -> np.ndarray:
-    """fftshift(fft2(ifftshift(x))) from fftshift(fft2(x)) or fft2(x), keeping zeros exact."""
-    if convention == "centered":
-        return kspace
-    shape = plane(kspace)
-    rows, cols = (
-        np.exp(2j * np.pi * np.fft.fftshift(f) * (side // 2)).astype(np.complex64)
-        for f, side in zip(frequencies(shape), shape, strict=True)
-    )
-    return centre_mask(kspace, convention) * (rows * cols)
+def centre_kspace(kspace: np.ndarray, convention: str, axes: Sequence[int] = PLANE) -> np.ndarray:
+    """fftshift(fftn(ifftshift(x))) from fftshift(fftn(x)) or fftn(x), keeping zeros exact."""
+    kspace = centre_mask(kspace, convention, axes)
+    for axis in () if convention == "centered" else axes:
+        side = kspace.shape[axis]
+        turn = ramp((np.arange(side)[None] - side // 2) / side, np.array([side // 2]))
+        kspace = kspace * turn.reshape(-1, *[1] * (-1 - axis))
+    return kspace
 
 
 def check_mask(size: np.ndarray, mask: np.ndarray) -> str | None:

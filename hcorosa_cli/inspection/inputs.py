@@ -8,7 +8,7 @@ import numpy as np
 
 from hcorosa_cli.calibration.block import WHOLE, Crop
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.stack import Axes, Index, Stack, arrange
+from hcorosa_cli.stack import Axes, Index, Stack, arrange, image_axes
 
 
 class Raw(NamedTuple):
@@ -20,6 +20,8 @@ class Raw(NamedTuple):
     """A noise scan, (coil, sample), at the level of the samples' noise."""
     calibration: Callable[[Index], np.ndarray | None] | None = None
     """Gives centred k-space for a slice's coil maps, or None if its own centre serves."""
+    is_3d: bool = False
+    """Whether the slices are those of a 3-D scan, transformed along its readout."""
 
 
 @dataclass
@@ -30,6 +32,11 @@ class Stored:
     raw: Raw | None = None
     in_pixels: bool = False
     """Whether a trajectory is in BART's units, pixels of k-space."""
+
+    @property
+    def voxel(self) -> tuple[float, ...] | None:
+        """The sides across slices, down rows and along columns, if the file gives them."""
+        return None
 
     def named(self, axes: Axes | None) -> Self:
         """The same with the axes that the user gave, which overrule the file's own."""
@@ -71,3 +78,9 @@ class Hints(NamedTuple):
     shape: Shape | None = None
     solves: bool = True
     """False for zero filling, which needs no coil maps."""
+    spokes_per_frame: int | None = None
+
+    @property
+    def image_axes(self) -> Axes | None:
+        """Those of an image that goes with the k-space. Samples off the grid name none."""
+        return None if self.shape else image_axes(self.axes)

@@ -1,20 +1,17 @@
-"""Inspection: from inputs as they were stored to a checked measurement in our conventions."""
+"""A scan in our conventions, with what inspection found. It hands out slices as blocks."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hcorosa_cli.calibration.block import Block
-from hcorosa_cli.errors import DataError, OptionError
-from hcorosa_cli.fourier import Shape
+from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region
+from hcorosa_cli.calibration.pooling import still_kspace
+from hcorosa_cli.calibration.refinement import SIDE
+from hcorosa_cli.fourier import Shape, measured, resize_centred
 from hcorosa_cli.inspection import conventions
-from hcorosa_cli.inspection.checks import CHECKS, TRAJECTORY_CHECKS, Case
-from hcorosa_cli.inspection.companions import checked_maps, checked_reference
-from hcorosa_cli.inspection.inputs import Hints, Inputs, Raw
-from hcorosa_cli.inspection.survey import Sampled, Survey
-from hcorosa_cli.inspection.trajectories import arrange_samples
-from hcorosa_cli.masks import fit_mask
+from hcorosa_cli.inspection.inputs import Raw
+from hcorosa_cli.inspection.survey import Sampled
 from hcorosa_cli.stack import Axes, Index, Stack
 
 
@@ -25,13 +22,24 @@ class Measurement:
     grid: Shape
     raw: Raw
     trajectory: np.ndarray | None = None
-    """(2, sample), in cycles per pixel."""
+    """(frame, 2, sample) in cycles per pixel, with one frame if all share it."""
     maps: Stack | None = None
     reference: Stack | None = None
     fft: str = "auto"
+    """The convention that the file follows."""
+    held_as: str = "centered"
+    """The convention that `sampled` follows."""
     gain: float = 1.0
     """What makes the samples those of the unitary DFT."""
+    varies: bool = False
+    """Whether frames are sampled differently."""
+    is_3d: bool = False
+    readout: int | None = 0
+    """The result's axis of space that our slices run across. None if they are planes of k-space."""
+    sides: tuple[float, ...] = (1.0, 1.0, 1.0)
+    """A voxel's, across our slices and along their rows and columns."""
     warnings: list[str] = field(default_factory=list)
+    _stills: dict[Index, np.ndarray] = field(default_factory=dict)
 
     @property
     def kspace(self) -> Stack:
@@ -45,75 +53,51 @@ class Measurement:
     @property
     def shape(self) -> Shape:
         """The result's."""
-        return self.kspace.batch + np.empty(self.grid, bool)[self.raw.crop].shape
+        sides = [*self.kspace.batch, *np.empty(self.grid, bool)[self.raw.crop].shape]
+        if self.readout:
+            sides.insert(len(sides) - 3 + self.readout, sides.pop(-3))
+        return tuple(sides)
 
-    def slice(self, index: Index) -> Block:
-        (values, mask), maps = self.sampled.read(index), None
-        if self.trajectory is None:
-            values = conventions.centre_kspace(np.where(mask, values, 0), self.fft)
-            mask = conventions.centre_mask(mask, self.fft)
-        else:
-            values, mask = values[:, 0], np.ones(mask.size, bool)
+    def sliced(self, result: np.ndarray) -> np.ndarray:
+        """A view of an array of the result's shape, indexed like our slices."""
+        return np.moveaxis(result, self.readout - 3, -3) if self.readout else result
+
+    def slice(self, index: Index, alone: bool = True) -> Block:
+        """A slice that is solved `alone` takes its maps from all frames, if its centre is small."""
+        (values, mask), maps, trajectory = self._centred(index), None, None
+        if self.trajectory is not None:
+            trajectory = self.trajectory[index[0] if len(self.trajectory) > 1 else 0]
         if self.maps is not None:
             own = index[len(index) - len(self.maps.batch) :]
             maps = self.maps.read(own).reshape(-1, *self.grid)
-        calibrates = self.raw.calibration and maps is None and len(values) > 1
+        calibrates = maps is None and len(values) > 1 and trajectory is None
+        other = self.raw.calibration(index) if calibrates and self.raw.calibration else None
+        borrows = calibrates and alone and other is None and "time" in self.axes
+        if borrows and min(calibration_region(mask)) < SMALLEST_REGION:
+            other = self._still(index[1:])
         return Block(
-            self.gain * values,
+            values if self.gain == 1 else self.gain * values,
             mask,
             self.grid,
-            self.trajectory,
+            trajectory,
             maps,
             None if self.raw.noise is None else self.gain * self.raw.noise,
-            self.raw.calibration(index) if self.raw.calibration and calibrates else None,
+            other,
             None if self.reference is None else self.reference.read(index),
             self.raw.crop,
         )
 
+    def _centred(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
+        values, mask = self.sampled.read(index)
+        if self.trajectory is not None:
+            return values[:, 0], np.ones(mask.size, bool)
+        centred = conventions.centre_kspace(np.where(mask, values, 0), self.held_as)
+        return centred, conventions.centre_mask(mask, self.held_as)
 
-def inspect(inputs: Inputs, hints: Hints) -> Measurement:
-    """Read every slice once, so that bad input fails before any long work."""
-    warnings: list[str] = []
-    sampled, trajectory = _arranged(inputs, hints, warnings)
-    grid, raw = hints.shape or sampled.kspace.plane, inputs.kspace.raw
-    found = Measurement(sampled, grid, raw or Raw(), trajectory, warnings=warnings)
-    if inputs.reference:
-        found.reference = checked_reference(inputs.reference, hints, found.shape)
-    if inputs.maps:
-        found.maps = checked_maps(inputs.maps, hints, sampled.kspace, grid)
-    if hints.fft_norm == "backward":
-        found.gain = 1 / math.sqrt(math.prod(grid))
-
-    survey = Survey(sampled)
-    seems = "auto" if trajectory is not None else "centered" if raw else _convention(survey)
-    found.fft = seems if hints.fft == "auto" else hints.fft
-    for check in CHECKS if trajectory is None else TRAJECTORY_CHECKS:
-        warnings += check(Case(survey, hints, raw, seems, bool(found.maps)))
-    return found
-
-
-def _arranged(
-    inputs: Inputs, hints: Hints, warnings: list[str]
-) -> tuple[Sampled, np.ndarray | None]:
-    """The k-space with its axes named and its masks, and any trajectory."""
-    stored, trajectory, masks = inputs.kspace.named(hints.axes), None, None
-    if inputs.trajectory is None:
-        if hints.shape:
-            raise OptionError("--shape goes with --trajectory")
-        kspace = stored.stack()
-    elif inputs.mask or hints.fft != "auto":
-        raise OptionError("--mask and --fft are for a grid, and don't go with --trajectory")
-    else:
-        kspace, trajectory = arrange_samples(stored, inputs.trajectory, hints.shape)
-    if not kspace.is_complex:
-        raise DataError(
-            "it is real-valued, like an image or a mask; k-space is complex, "
-            "or has its real and imaginary parts on a last axis of 2"
-        )
-    if inputs.mask:
-        masks = fit_mask(inputs.mask.array, kspace, inputs.mask.axes or hints.axes, warnings.append)
-    return Sampled(kspace, masks, bool(stored.raw) or kspace.coils > 1), trajectory
-
-
-def _convention(survey: Survey) -> str:
-    return conventions.detect(abs(np.where(survey.mask, survey.values, 0)).max(0))
+    def _still(self, place: Index) -> np.ndarray:
+        if place not in self._stills:
+            centre = tuple(min(side, SIDE) for side in self.grid)
+            frames = (self._centred((time, *place))[0] for time in range(self.kspace.batch[0]))
+            kspace = np.stack([resize_centred(frame, centre) for frame in frames], 1)
+            self._stills[place] = still_kspace(kspace, measured(kspace)).copy()
+        return self._stills[place]

@@ -6,6 +6,8 @@ import numpy as np
 
 from hcorosa_cli.stack import Index, Stack, finite
 
+MORE = 1.05
+
 
 @dataclass(frozen=True)
 class Sampled:
@@ -32,7 +34,7 @@ class Survey:
         for index in sampled.kspace.indices():
             values, mask = sampled.read(index)
             peak = float(abs(finite(values[:, mask], index)).max(initial=0))
-            if peak:
+            if peak or "depth" in sampled.kspace.axes:
                 self._patterns.setdefault(np.packbits(mask).tobytes(), []).append(index)
             if peak > self.peak:
                 # The slice with the most signal speaks for all.
@@ -45,3 +47,23 @@ class Survey:
             (np.unpackbits(np.frombuffer(bits, np.uint8), count=size).view(bool).reshape(shape), at)
             for bits, at in self._patterns.items()
         ]
+
+    def masks(self) -> np.ndarray:
+        """Every slice's."""
+        masks = np.zeros((*self.sampled.kspace.batch, *self.mask.shape), bool)
+        for mask, indices in self.patterns():
+            for index in indices:
+                masks[index] = mask
+        return masks
+
+    def varies(self) -> bool:
+        """Whether the frames together measure clearly more than the fullest of them."""
+        if "time" not in self.sampled.kspace.axes or len(self._patterns) < 2:
+            return False
+        counts, union = np.zeros(self.sampled.kspace.batch[0]), dict[Index, int]()
+        for bits, indices in self._patterns.items():
+            samples = int.from_bytes(bits)
+            for time, *place in indices:
+                counts[time] += samples.bit_count()
+                union[*place] = union.get(tuple(place), 0) | samples
+        return sum(samples.bit_count() for samples in union.values()) > MORE * counts.max()

@@ -1,61 +1,100 @@
 """Trajectories and their samples as people store them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from hcorosa_cli.errors import DataError, OptionError
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.inspection.inputs import Stored
-from hcorosa_cli.stack import ORDER, Stack, check_numeric, finite, stack_of
+from hcorosa_cli.inspection.inputs import Hints, Stored
+from hcorosa_cli.stack import ORDER, Axes, Stack, check_numeric, finite, stack_of
 
 
-def arrange_samples(kspace: Stored, path: Stored, shape: Shape | None) -> tuple[Stack, np.ndarray]:
-    """The samples with each coil's in one row, and the trajectory as (2, sample).
+def arrange_samples(
+    kspace: Stored, path: Stored, hints: Hints, warn: Callable[[str], None]
+) -> tuple[Stack, np.ndarray]:
+    """The samples with each coil's in one row, and the trajectory as (frame, 2, sample).
 
-    The trajectory is (..., 2) or complex, row + i col. The samples have its shape, with any
-    other axes all before it or all after it. `axes` names those; a single one is the coils.
+    The trajectory is (..., 2) or complex, row + i col, perhaps with an axis of frames. The samples
+    have its shape, with any other axes all before it or all after it. A single one is the coils.
     """
-    if shape is None:
+    if hints.shape is None:
         raise OptionError("--trajectory needs --shape, the image's size, as in 256x256")
-    samples, trajectory, axes = kspace.array, path.array, kspace.axes
-    check_numeric(trajectory, "trajectory")
-    if path.in_pixels:
-        if (abs(trajectory) > 0.501 * np.array(shape)).any():
-            side = 2 * math.ceil(abs(trajectory).max())
-            message = f"it reaches beyond --shape; in BART's units it needs {side}x{side}"
-            raise DataError(message, "trajectory")
-        trajectory = trajectory / shape
-    check_numeric(samples, None)
-    points = finite(trajectory, role="trajectory").squeeze()
+    samples, names, points = _matched(kspace, _points(path, hints.shape))
+    if hints.spokes_per_frame:
+        if "time" in names:
+            raise DataError("it has frames already, so --spokes-per-frame has none to cut")
+        samples, points = _framed(samples, points[0], hints.spokes_per_frame, warn)
+        samples, names = (samples, ("time", *names)) if len(samples) > 1 else (samples[0], names)
+    rows = samples.reshape(*samples.shape[: len(names)], 1, -1)
+    return stack_of(rows, (*names, "row", "col")), points.reshape(len(points), -1, 2).swapaxes(1, 2)
+
+
+def _points(path: Stored, shape: Shape) -> np.ndarray:
+    """(..., 2) in cycles per pixel."""
+    check_numeric(path.array, "trajectory")
+    points = finite(path.array, role="trajectory").squeeze()
     if points.dtype.kind == "c":
         points = np.stack([points.real, points.imag], -1)
     if points.ndim < 2 or points.shape[-1] != 2:
-        message = f"its shape is {trajectory.shape}; expected (..., 2), or complex row + i col"
+        message = f"its shape is {path.array.shape}; expected (..., 2), or complex row + i col"
         raise DataError(message, "trajectory")
+    if path.in_pixels:
+        if (abs(points) > 0.501 * np.array(shape)).any():
+            side = 2 * math.ceil(abs(points).max())
+            message = f"it reaches beyond --shape; in BART's units it needs {side}x{side}"
+            raise DataError(message, "trajectory")
+        points = points / shape
     check_units(points, shape)
+    return points.astype(float)
 
-    found, layout, samples = samples.shape, points.shape[:-1], samples.squeeze()
+
+def _matched(kspace: Stored, points: np.ndarray) -> tuple[np.ndarray, Axes, np.ndarray]:
+    """The samples with their named axes first and in order, those names, and points by frame."""
+    stored, axes = kspace.array, kspace.axes or ("coil",)
+    check_numeric(stored, None)
+    if len(axes) == stored.ndim:
+        axes = tuple(a for a, n in zip(axes, stored.shape, strict=True) if n > 1 or a == "col")
+    samples, names = stored.squeeze(), [a for a in axes if a not in ("row", "col", "part")]
     if samples.dtype.kind != "c" and samples.shape[-1:] == (2,):
         samples = samples[..., 0] + 1j * samples[..., 1]
-    extra = samples.ndim - len(layout)
-    trailing = samples.shape[: len(layout)] == layout
-    if trailing and (samples.shape[extra:] != layout or (axes and axes[0] in ("row", "col"))):
-        samples = np.moveaxis(samples, range(len(layout)), range(extra, samples.ndim))
-    if extra < 0 or samples.shape[extra:] != layout:
-        raise DataError(
-            f"its shape is {found}, and the trajectory has samples of shape {layout}; "
-            "one trajectory serves all slices and frames"
-        )
-    names = [axis for axis in axes or ("coil",) if axis in ("time", "slice", "coil")]
-    if extra and len(names) != extra:
-        raise DataError(
-            f"its shape {found} is ambiguous; name the axes, as in --axes slice,coil,spoke,sample"
-        )
-    order = sorted(range(extra), key=lambda axis: ORDER.index(names[axis]))
-    rows = samples.reshape(*samples.shape[:extra], 1, -1).transpose(*order, extra, extra + 1)
-    stack = stack_of(rows, (*(names[axis] for axis in order), "row", "col"))
-    return stack, points.reshape(-1, 2).T.astype(float)
+    by_frame = [points, np.moveaxis(points, -2, 0)] if "time" in names and points.ndim > 2 else []
+    fault = f"and the trajectory has samples of shape {points.shape[:-1]}; see --axes"
+    for framed in (*by_frame, points[None]):
+        layout, turned = framed.shape[1:-1], samples
+        extra = samples.ndim - len(layout)
+        leads = samples.shape[: len(layout)] == layout
+        if leads and (samples.shape[extra:] != layout or axes[0] in ("row", "col")):
+            turned = np.moveaxis(samples, range(len(layout)), range(extra, samples.ndim))
+        if extra < 0 or turned.shape[extra:] != layout:
+            continue
+        if len(names) != extra and (extra or len(framed) > 1):
+            fault = "which is ambiguous; name the axes, as in --axes time,coil,spoke,sample"
+        elif len(framed) == 1 or len(framed) == turned.shape[names.index("time")]:
+            order = sorted(range(extra), key=lambda axis: ORDER.index(names[axis]))
+            turned = turned.transpose(*order, *range(extra, samples.ndim))
+            return turned, tuple(names[axis] for axis in order), framed
+    raise DataError(f"its shape is {stored.shape}, {fault}")
+
+
+def _framed(
+    samples: np.ndarray, points: np.ndarray, count: int, warn: Callable[[str], None]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Samples and points with a first axis of frames, each of `count` spokes in a row."""
+    if points.ndim != 3:
+        raise DataError("--spokes-per-frame needs it as (spoke, sample, 2)", "trajectory")
+    # Neighbouring spokes all but meet in the centre, whereas each one runs from there to the edge.
+    distance = np.hypot(points[..., 0], points[..., 1])
+    if np.ptp(distance, 0).mean() > np.ptp(distance, 1).mean():
+        samples, points = samples.swapaxes(-2, -1), points.swapaxes(0, 1)
+    frames, spare = divmod(len(points), count)
+    if not frames:
+        raise DataError(f"it has {len(points)} spokes, fewer than --spokes-per-frame")
+    if spare:
+        warn(f"the last {spare} of its {len(points)} spokes fill no frame, and were left out")
+    kept = samples[..., : frames * count, :].reshape(*samples.shape[:-2], frames, count, -1)
+    return np.moveaxis(kept, -3, 0), points[: frames * count].reshape(frames, count, -1, 2)
 
 
 def check_units(points: np.ndarray, shape: Shape) -> None:

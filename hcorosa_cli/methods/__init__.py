@@ -1,7 +1,9 @@
 """The table of methods. To add one, write its file and list it here."""
 
+from dataclasses import replace
+
 from hcorosa_cli.errors import OptionError
-from hcorosa_cli.methods import convex, corosa, oriented, patches, pnp
+from hcorosa_cli.methods import convex, corosa, joint, oriented, patches, pnp
 from hcorosa_cli.methods.base import Method, Schedule
 
 METHODS = {
@@ -15,8 +17,8 @@ METHODS = {
         convex.COMBINED,
         convex.TGV2,
         corosa.COROSA,
-        corosa.HCOROSA,
-        oriented.ORIENTED,
+        replace(corosa.HCOROSA, series=joint.LAYERED_SERIES, volume=joint.LAYERED_VOLUME),
+        replace(oriented.ORIENTED, series=joint.STEERED_SERIES, volume=joint.STEERED_VOLUME),
         patches.NONLOCAL,
         pnp.PNP,
     )

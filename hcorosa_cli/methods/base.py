@@ -29,6 +29,11 @@ class Settings(NamedTuple):
     levels: int
     cycles: int
     denoiser: bytes = b""
+    sides: tuple[float, ...] = (1.0, 1.0, 1.0)
+    """A voxel's, with the shortest 1."""
+    over_time: bool = False
+    open_ends: bool = False
+    """Whether a block's first and last planes are free ones, which may be parted."""
 
 
 class Result(NamedTuple):
@@ -52,6 +57,10 @@ class Method:
     """λ whatever the noise, for a method whose authors fixed it."""
     effort: float = 1.0
     """About how long one of its steps takes, relative to H-COROSA's."""
+    series: "Method | None" = None
+    """Its form for frames that are sampled differently, if it can share along a third axis."""
+    volume: "Method | None" = None
+    """Its form for the slices of a volume, and for frames that are sampled alike."""
 
     def automatic_lambda(self, noise: float) -> float:
         """λ for complex noise of standard deviation `noise`, relative to the peak."""

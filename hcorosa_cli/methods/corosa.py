@@ -26,20 +26,23 @@ TITLES = "β₁, on ‖∇s‖", "β₂, on |Λ₁|", "β₃, on |Λ₂|"
 Weigh = Callable[[Sequence[Pixels], float], Sequence[Pixels]]
 
 
-def guided_weights(guide: np.ndarray, weigh: Weigh, tau: float, spacing: float = 1) -> np.ndarray:
-    """β1, β2 and β3 for a real guide on a grid of this spacing, each over its term's gain there.
+def guided_weights(
+    guide: np.ndarray, weigh: Weigh, tau: float, spacing: float = 1, gain: float = 1
+) -> np.ndarray:
+    """β1, β2 and β3 for a real guide on a grid of this spacing, times `gain`.
 
-    On a grid of spacing h, first differences grow by h and second differences by h².
+    On a grid of spacing h, first differences grow by h and second differences by h², which
+    the weights make up for.
     """
     padded = pad(guide[None], 2)
     slope, bend = GRADIENT.over(padded, 1 / spacing), HESSIAN.over(padded, 1 / spacing**2)
-    return sweep(_weights, slope, bend, weigh, tau, 1 / spacing)
+    return sweep(_weights, slope, bend, weigh, tau, (gain / spacing, gain / spacing**2))
 
 
-def _weights(slope: Pixels, bend: Pixels, weigh: Weigh, tau: float, scale: float) -> list[Pixels]:
+def _weights(slope: Pixels, bend: Pixels, weigh: Weigh, tau: float, gains: Pixels) -> list[Pixels]:
     (dx, dy), (upper, lower) = correlate(slope), eigenvalues(correlate(bend))
     first, *second = weigh([np.sqrt(dx * dx + dy * dy), abs(upper), abs(lower)], tau)
-    return [scale * first, *(scale * scale * beta for beta in second)]
+    return [gains[0] * first, *(gains[1] * beta for beta in second)]
 
 
 def corosa_weights(sizes: Sequence[Pixels], tau: float) -> list[Pixels]:
@@ -76,11 +79,13 @@ class Pyramid:
         image = solver.minimise(terms, settings.lam, self._pace(settings))
         return Result(image, lambda: dict(zip(TITLES, betas, strict=True)))
 
-    def terms(self, solver: Solver, guide: np.ndarray, tau: float) -> tuple[list[Term], np.ndarray]:
-        """R's terms for this guide, and the weights of its real part."""
+    def terms(
+        self, solver: Solver, guide: np.ndarray, tau: float, gain: float = 1
+    ) -> tuple[list[Term], np.ndarray]:
+        """The terms of `gain` times R for this guide, and the weights of its real part."""
         # A complex Hessian has no ordered eigenvalues, so its two parts count as two images.
         parts = [guide] if solver.full.real else [guide.real, guide.imag]
-        betas = [guided_weights(part, self.weigh, tau, solver.spacing) for part in parts]
+        betas = [guided_weights(part, self.weigh, tau, solver.spacing, gain) for part in parts]
         terms = [
             _slope(solver, [beta[0] for beta in betas]),
             _curvature(solver, [weight for beta in betas for weight in beta[1:]]),

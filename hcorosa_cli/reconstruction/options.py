@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
+from typing import Any
 
 from hcorosa_cli.calibration.model import Wishes
 from hcorosa_cli.errors import OptionError
@@ -18,8 +19,14 @@ CHOICES = {
     "fft": ("auto", "centered", "shifted", "plain"),
     "fft_norm": ("ortho", "backward"),
     "model": ("auto", "real", "complex"),
+    "joint": ("auto", "none", "time", "slice"),
 }
-LIMITS = {"levels": (0, 10), "cycles": (0, 1000), "iterations": (1, 1_000_000)}
+LIMITS = {
+    "levels": (0, 10),
+    "cycles": (0, 1000),
+    "iterations": (1, 1_000_000),
+    "spokes_per_frame": (1, 1_000_000),
+}
 WEIGHT_LIMITS = 1e-8, 1e4
 
 
@@ -39,12 +46,22 @@ class Options:
     keep_phase: bool = False
     shape: Shape | None = None
     axes: Axes | None = None
+    joint: str = "auto"
+    spokes_per_frame: int | None = None
+    form: str | None = None
+    """`series` or `volume`, once it is known that the method runs over three axes."""
     denoiser: bytes = field(default=b"", repr=False)
     """An ONNX model."""
 
     @property
     def recipe(self) -> Method:
-        return find_method(self.method)
+        method = find_method(self.method)
+        return getattr(method, self.form) if self.form else method
+
+    @property
+    def can_share(self) -> bool:
+        """Whether the method has a form for three axes."""
+        return self.solver == "fast" and bool(find_method(self.method).series)
 
     @property
     def defaults(self) -> Schedule:
@@ -55,7 +72,14 @@ class Options:
 
     @property
     def hints(self) -> Hints:
-        return Hints(self.axes, self.fft, self.fft_norm, self.shape, bool(self.recipe.solve))
+        return Hints(
+            self.axes,
+            self.fft,
+            self.fft_norm,
+            self.shape,
+            bool(self.recipe.solve),
+            self.spokes_per_frame,
+        )
 
     @property
     def wishes(self) -> Wishes:
@@ -67,8 +91,8 @@ class Options:
         schedule = asdict(self.defaults)
         return [n for n in schedule if schedule[n] is None and getattr(self, n) is not None]
 
-    def resolved(self) -> "Options":
-        """The same options, checked, with the method's defaults filled in."""
+    def checked(self) -> "Options":
+        """The same options, checked and spelled in one way."""
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 flag = name.replace("_", "-")
@@ -78,7 +102,9 @@ class Options:
             if value is not None and not (
                 isinstance(value, Integral) and low <= int(value) <= high
             ):
-                raise OptionError(f"--{name} must be a whole number from {low} to {high}")
+                raise OptionError(
+                    f"--{name.replace('_', '-')} must be a whole number from {low} to {high}"
+                )
         if self.tau is not None:
             _weight("--tau must be", self.tau)
         if self.range is not None and not self.range[0] < self.range[1]:
@@ -86,16 +112,18 @@ class Options:
         if self.shape and not SMALLEST_SIDE <= min(self.shape) <= max(self.shape) <= LARGEST_SIDE:
             raise OptionError(f"--shape takes sides from {SMALLEST_SIDE} to {LARGEST_SIDE}")
         lam = str(self.lam).lower()
-        schedule = {
-            name: default if default is None or getattr(self, name) is None else getattr(self, name)
-            for name, default in asdict(self.defaults).items()
-        }
+        dropped: dict[str, Any] = dict.fromkeys(self.unused())
         return replace(
             self,
             method=self.recipe.name,
             lam=lam if lam in ("auto", "best") else _weight("--lambda must be auto, best or", lam),
-            **schedule,
+            **dropped,
         )
+
+    def resolved(self) -> "Options":
+        """Checked options with the method's defaults filled in."""
+        defaults = asdict(self.defaults)
+        return replace(self, **{n: defaults[n] for n in defaults if getattr(self, n) is None})
 
     def settings(self, lam: float, noise: float) -> Settings:
         """What a method gets of resolved options."""
@@ -104,7 +132,9 @@ class Options:
 
     def record(self) -> dict[str, object]:
         """The options as a sidecar holds them."""
-        return {name: value for name, value in vars(self).items() if name != "denoiser"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("form", "denoiser")
+        }
 
     @property
     def steps(self) -> int:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.inspection.inputs import Inputs
-from hcorosa_cli.inspection.measurement import inspect
+from hcorosa_cli.inspection.inspect import inspect
 from hcorosa_cli.methods.pnp import check_denoiser
 from hcorosa_cli.parallel import Task
+from hcorosa_cli.reconstruction.blocks import block_of, cut, joint_axis
+from hcorosa_cli.reconstruction.gathering import Gathering
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.schedule import workload
 from hcorosa_cli.reconstruction.solve import Outcome, Setup, solve_block
@@ -20,29 +20,41 @@ class Reconstruction:
     """Inspects the inputs, hands out a task for each block, and gathers their outcomes in order."""
 
     def __init__(self, inputs: Inputs, options: Options) -> None:
-        self.options = options = options.resolved()
+        options = options.checked()
         if options.lam == "best" and inputs.reference is None:
             raise OptionError("--lambda best needs --reference")
         self.measurement = found = inspect(inputs, options.hints)
-        self.warnings, self.workload = list(found.warnings), workload(found, options)
+        self.axis = joint_axis(found, options)
+        form = self.axis and ("series" if self.axis == "time" and found.varies else "volume")
+        self.options = replace(options, form=form).resolved()
         if options.method == "pnp":
             check_denoiser(options.denoiser, found.grid)
-        if options.keep_phase and found.kspace.coils > 1 and not options.recipe.solve:
-            self.warnings.append("a root sum of squares has no phase to keep")
-        self.image = np.zeros(found.shape, np.complex64 if options.keep_phase else np.float32)
-        self.outcomes: list[Outcome] = []
+        self.spans = cut(found, self.axis)
+        self.workload = workload(found, self.spans, self.options, bool(self.axis))
+        self.gathered = Gathering(found, options.keep_phase)
+
+    @property
+    def is_sequence(self) -> bool:
+        """Whether the slices are frames or form a volume, and so are previewed together."""
+        return bool("time" in self.measurement.axes or self.measurement.is_3d or self.axis)
+
+    @property
+    def warnings(self) -> list[str]:
+        options, own = self.options, []
+        if options.keep_phase and self.measurement.kspace.coils > 1 and not options.recipe.solve:
+            own.append("a root sum of squares has no phase to keep")
+        if options.joint not in ("auto", "none") and not self.axis:
+            name = options.method if options.solver == "fast" else "--solver paper"
+            own.append(f"{name} solves each image alone, so --joint is ignored")
+        return [*self.measurement.warnings, *own, *self.gathered.warnings]
 
     def tasks(self, setup: Setup) -> Iterator[Task]:
-        kspace = self.measurement.kspace
-        middle = tuple(n // 2 for n in kspace.batch)
         setup = setup._replace(compiled=setup.compiled or self.workload.compiles)
-        for index in kspace.indices():
-            own = setup._replace(preview=setup.preview and index == middle)
-            yield partial(solve_block, self.measurement.slice(index), self.options, own)
+        for number, span in enumerate(self.spans):
+            shown = setup.preview and (self.is_sequence or number == len(self.spans) // 2)
+            block = block_of(self.measurement, span, self.axis)
+            yield partial(solve_block, block, self.options, setup._replace(preview=shown))
 
     def collect(self, outcome: Outcome) -> None:
-        """Take the next block's outcome, and keep its image only as a view of the whole."""
-        slot = self.image.reshape(-1, *self.image.shape[-2:])[len(self.outcomes)]
-        slot[...] = outcome.image
-        self.outcomes.append(replace(outcome, image=slot))
-        self.warnings += [text for text in outcome.warnings if text not in self.warnings]
+        """Take the next block's outcome."""
+        self.gathered.add(self.spans[len(self.gathered.outcomes)], outcome)

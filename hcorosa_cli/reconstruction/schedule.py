@@ -1,15 +1,19 @@
-"""How much work a scan is, and so whether compiled kernels and more processes repay their start."""
+"""How much work a scan is, and so whether compiled kernels and more cores repay their start."""
 
 import math
 from typing import NamedTuple
 
 from hcorosa_cli.inspection.measurement import Measurement
+from hcorosa_cli.memory import check_memory, memory
 from hcorosa_cli.parallel import cores
+from hcorosa_cli.reconstruction.blocks import Span
 from hcorosa_cli.reconstruction.options import Options
 
 # Work is counted in pixels times iterations.
 COMPILE_FROM = 2e6
 FORK_FROM = 6e6
+# The most bytes that a solve holds for each pixel: by itself or jointly, and for each coil.
+BYTES, JOINT_BYTES, COIL_BYTES = 300, 600, 40
 
 
 class Workload(NamedTuple):
@@ -19,18 +23,34 @@ class Workload(NamedTuple):
     work: float
     effort: float
     """How many times longer than a plain one an iteration takes."""
+    held: int
+    """The bytes that the parent holds."""
+    each: int
+    """The bytes that a block needs."""
 
     @property
     def compiles(self) -> bool:
         """The number of workers has no say in this, so results are identical for any number."""
-        return self.work >= COMPILE_FROM
+        return self.work * self.effort >= COMPILE_FROM
 
-    def processes(self, jobs: int | None) -> int:
-        pays = self.work * self.effort >= FORK_FROM
-        return min(jobs or (cores() if pays else 1), self.blocks)
+    @property
+    def ahead(self) -> int:
+        """How many blocks to keep ready for each worker."""
+        return 1 if self.each > 100 << 20 else 4
+
+    def crew(self, jobs: int | None) -> tuple[int, int]:
+        """How many processes to run, and how many threads in each."""
+        usable = jobs or (cores() if self.work * self.effort >= FORK_FROM else 1)
+        processes = max(min(usable, self.blocks, (memory() - self.held) // self.each), 1)
+        return processes, usable // processes
 
 
-def workload(measurement: Measurement, options: Options) -> Workload:
-    kspace, steps = measurement.kspace, options.steps * (6 if options.lam == "best" else 1)
-    work = len(kspace) * math.prod(measurement.grid) * steps
-    return Workload(len(kspace), steps, work, kspace.coils * options.recipe.effort)
+def workload(found: Measurement, spans: list[Span], options: Options, joint: bool) -> Workload:
+    kspace, steps = found.kspace, options.steps * (6 if options.lam == "best" else 1)
+    pixels, lengths = math.prod(found.grid), [len(span.indices) for span in spans]
+    own = (JOINT_BYTES if joint else BYTES) * bool(options.recipe.solve)
+    each = max(lengths) * pixels * (own + COIL_BYTES * kspace.coils)
+    held = 8 * math.prod(found.shape) + 8 * math.prod(kspace.shape) * found.is_3d
+    check_memory(held + each)
+    effort = (kspace.coils + 2 * joint) * options.recipe.effort
+    return Workload(len(spans), steps, sum(lengths) * pixels * steps, effort, held, each)

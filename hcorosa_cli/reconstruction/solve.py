@@ -19,6 +19,7 @@ from hcorosa_cli.reconstruction.search import best_lambda
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.derivatives import norm
 from hcorosa_cli.solver.term import Solver
+from hcorosa_cli.threads import threads
 
 Tick = Callable[[], None]
 LARGEST = 1e30  # stands for an infinite bound, which compiled kernels may assume away
@@ -30,8 +31,10 @@ class Outcome:
     model: str | None = None
     lam: float | None = None
     noise: float | None = None
+    filled: np.ndarray | None = None
+    """Only for a preview: the zero-filled image."""
     maps: dict[str, np.ndarray] = field(default_factory=dict)
-    """Only for a preview: the zero-filled image, then the method's own maps."""
+    """Only for a preview: what the method adapted to."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -43,6 +46,7 @@ class Setup(NamedTuple):
 
     compiled: bool = False
     preview: bool = False
+    threads: int = 1
     tick: Tick = _silent
 
 
@@ -52,20 +56,20 @@ def solve_block(block: Block, options: Options, setup: Setup) -> Outcome:
     unit = float(abs(block.values).max())
     block = replace(
         block,
-        values=(block.values / (unit or 1)).astype(np.complex64),
+        values=(block.values / (unit or 1)).astype(np.complex64, copy=False),
         noise=None if block.noise is None else block.noise / (unit or 1),
     )
     if block.maps is not None and not block.maps.any():
         unit = 0  # no coil sees this slice
     if options.recipe.solve and unit:
-        with sweep.compiled(setup.compiled):
+        with sweep.compiled(setup.compiled), threads(setup.threads):
             outcome = _regularised(block, unit, options, setup)
     else:
         images = zero_filled(block)
         image = images[0] if options.keep_phase and len(images) == 1 else norm(images)
-        outcome = Outcome(image[block.crop] * unit)
+        outcome = Outcome(image[..., *block.crop] * unit)
     if setup.preview:
-        outcome.maps = {"Zero-filled": norm(zero_filled(block))[block.crop] * unit} | outcome.maps
+        outcome.filled = norm(zero_filled(block))[..., *block.crop] * unit
     if not np.isfinite(outcome.image).all():
         raise DataError("the result is not finite in single precision; check the data's units")
     return outcome
@@ -84,10 +88,15 @@ def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> O
     def run(lam: float) -> Result:
         assert method.solve
         solver = _solver(model, scale, options, setup.tick)
-        return method.solve(solver, options.settings(lam, model.noise))
+        return method.solve(
+            solver,
+            options.settings(lam, model.noise)._replace(
+                sides=block.sides, over_time=block.axis == "time", open_ends=model.open_ends
+            ),
+        )
 
     def finished(result: Result) -> np.ndarray:
-        image = (result.image * model.shading)[block.crop] * scale
+        image = model.result(result.image)[..., *block.crop] * scale
         if options.range:
             return image.clip(*options.range)
         return image if real or options.keep_phase else abs(image)
@@ -117,7 +126,7 @@ def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> O
             remedy = "set --range if the image has negative values, or try --model complex"
         outcome.warnings.append(f"the result does not fit the data; {remedy}")
     if setup.preview:
-        outcome.maps = {title: values[block.crop] for title, values in result.maps().items()}
+        outcome.maps = {title: values[..., *block.crop] for title, values in result.maps().items()}
     return outcome
 
 

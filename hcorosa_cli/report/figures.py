@@ -9,12 +9,13 @@ from hcorosa_cli.errors import OptionError, require
 from hcorosa_cli.formats.staging import Staging
 
 SUFFIXES = (".png", ".pdf", ".svg")
+PREVIEW_SUFFIXES = (*SUFFIXES, ".gif")
 PANEL = 2.2  # inches
 
 
-def check_figure(path: Path) -> None:
-    if path.suffix.lower() not in SUFFIXES:
-        raise OptionError(f"{path}: a figure's name ends in one of {', '.join(SUFFIXES)}")
+def check_figure(path: Path, suffixes: tuple[str, ...] = SUFFIXES) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise OptionError(f"{path}: a figure's name ends in one of {', '.join(suffixes)}")
     require("matplotlib", "plot", "drawing a figure")
 
 

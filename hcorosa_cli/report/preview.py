@@ -5,11 +5,40 @@ from pathlib import Path
 
 import numpy as np
 
+from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.reconstruction.scan import Reconstruction
 from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
+from hcorosa_cli.report.sequence import animate, draw_series, draw_volume
 
 
 def draw_preview(
+    work: Reconstruction, geometry: Geometry | None, path: Path, staging: Staging
+) -> None:
+    """Zero filling beside the result: of a series, of a volume, or of the middle slice."""
+    gathered, title = work.gathered, work.options.recipe.title
+    assert gathered.filled is not None
+    result = np.abs(gathered.image) if work.options.keep_phase else gathered.image
+    images, over_time = (
+        {"Zero-filled": gathered.filled, title: result},
+        "time" in work.measurement.axes,
+    )
+    if not work.is_sequence:
+        middle = {name: a.reshape(-1, *a.shape[-2:]) for name, a in images.items()}
+        images = {name: stack[[len(stack) // 2]] for name, stack in middle.items()}
+    elif result.ndim == 4:
+        images = {name: series[:, series.shape[1] // 2] for name, series in images.items()}
+    if path.suffix.lower() == ".gif":
+        animate(images, path, staging)
+    elif not work.is_sequence:
+        _draw_slice({name: a[0] for name, a in images.items()}, gathered.maps, path, staging)
+    elif over_time:
+        draw_series(images, path, staging)
+    else:
+        draw_volume(images, geometry, path, staging)
+
+
+def _draw_slice(
     images: Mapping[str, np.ndarray], maps: Mapping[str, np.ndarray], path: Path, staging: Staging
 ) -> None:
     """Images on one grey scale, then weight maps on a scale from 0 to 1."""

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,16 @@ import numpy as np
 from hcorosa_cli.errors import DataError, OptionError
 from hcorosa_cli.fourier import Shape, resize_centred, to_kspace
 from hcorosa_cli.masks import fit_mask
+from hcorosa_cli.memory import check_memory
 from hcorosa_cli.simulation.coils import coil_maps
 from hcorosa_cli.simulation.patterns import PATTERNS, make_mask
+from hcorosa_cli.simulation.series import moving
 from hcorosa_cli.solver.derivatives import norm
-from hcorosa_cli.stack import Axes, Index, Stack, check_peak, finite
+from hcorosa_cli.stack import Axes, Index, Stack, check_peak, chunks, finite, stack_of
 
 CALIBRATION = 20
+FRAME_CALIBRATION = 4  # frames that are sampled differently fill the rest of the centre together
+GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Experiment:
     sigma: float | None = None
     seed: int = 0
     coils: int = 1
+    vary: bool = False
+    frames: int | None = None
 
     def __post_init__(self) -> None:
         if self.pattern not in PATTERNS:
@@ -41,6 +47,8 @@ class Experiment:
             raise OptionError("--sigma is relative to the image's peak, and must be from 0 to 10")
         if not 1 <= self.coils <= 128:
             raise OptionError("--coils must be from 1 to 128")
+        if self.frames is not None and not 2 <= self.frames <= 1000:
+            raise OptionError("--frames must be from 2 to 1000")
         if self.seed < 0:
             raise OptionError("--seed must not be negative")
 
@@ -49,6 +57,16 @@ class Simulated(NamedTuple):
     kspace: np.ndarray
     mask: np.ndarray
     sigma: float
+
+
+def subject(image: Stack, experiment: Experiment) -> Stack:
+    """What is measured: the image, or the series that the experiment makes of it."""
+    if experiment.frames is None:
+        return image
+    if len(image.shape) > 2:
+        raise DataError(f"its shape is {image.shape}, and --frames makes a series of one slice")
+    values = finite(image.read(())).astype(np.complex64 if image.is_complex else np.float32)
+    return stack_of(moving(values, experiment.frames), ("time", "row", "col"))
 
 
 def measure(
@@ -66,14 +84,8 @@ def measure(
         raise DataError("the image is zero everywhere")
     check_peak(peak)
     if mask is None:
-        mask = _pattern(
-            experiment.pattern,
-            image.plane,
-            experiment.density,
-            experiment.seed,
-            experiment.coils > 1,
-        )
-    masks = fit_mask(mask, image, mask_axes, warn, is_kspace=False)
+        mask, mask_axes = _masks(image, experiment), None
+    masks = fit_mask(mask, replace(image, array=None), mask_axes, warn, is_kspace=False)
 
     maps = coil_maps(experiment.coils, image.plane) if experiment.coils > 1 else np.ones((1, 1, 1))
 
@@ -92,29 +104,47 @@ def measure(
     sigma = experiment.sigma or 0.0
     if experiment.psnr is not None:
         sigma = _solve_sigma(error, 10 ** (-experiment.psnr / 20))
+    check_memory(8 * experiment.coils * math.prod(image.shape))
     kspace = np.empty((*image.batch, experiment.coils, *image.plane), np.complex64)
     for index in image.indices():
-        kspace[index] = np.where(masks[index], to_kspace(noisy(index, sigma)[1]), 0)
+        kspace[index] = to_kspace(noisy(index, sigma)[1])
+    for part in chunks(kspace, -4) if "depth" in image.axes else ():
+        part[...] = to_kspace(part, [-4])
+    np.copyto(kspace, 0, where=~masks[..., None, :, :])
     if experiment.coils == 1:
         kspace = kspace.reshape(image.shape)
     first = masks[(0,) * len(image.batch)]
     return Simulated(kspace, (first if (masks == first).all() else masks).copy(), sigma)
 
 
+def _masks(image: Stack, experiment: Experiment) -> np.ndarray:
+    """One mask, or with `vary` one for each frame, or for each slice if there are no frames."""
+    by_frame = experiment.vary and "time" in image.axes
+    centre = (FRAME_CALIBRATION if by_frame else CALIBRATION) * (experiment.coils > 1)
+    draw = partial(
+        _pattern, experiment.pattern, image.plane, experiment.density, experiment.seed, centre
+    )
+    if not (experiment.vary and image.batch):
+        return draw(0)
+    masks = np.stack([draw(number) for number in range(image.batch[0])])
+    return np.broadcast_to(masks[:, None] if len(image.batch) > 1 else masks, image.shape)
+
+
 @lru_cache(maxsize=4)
-def _pattern(pattern: str, shape: Shape, density: float, seed: int, calibrated: bool) -> np.ndarray:
+def _pattern(
+    pattern: str, shape: Shape, density: float, seed: int, side: int, number: int
+) -> np.ndarray:
+    """The mask of this `number`, with a fully sampled centre of this `side`."""
+
     def draw(share: float) -> np.ndarray:
-        return make_mask(pattern, shape, share, np.random.default_rng([seed, 0]))
+        rng = np.random.default_rng([seed, 0, number])
+        return make_mask(pattern, shape, share, rng, number * GOLDEN % 1)
 
     mask = draw(density)
-    if not calibrated:
+    if not side:
         return mask
     # Coil maps need a fully sampled centre. The pattern gives up as many samples as that adds.
-    rows = (
-        min(CALIBRATION, max(int(0.7 * density * shape[0]), 1))
-        if pattern == "lines"
-        else CALIBRATION
-    )
+    rows = min(side, max(int(0.7 * density * shape[0]), 1)) if pattern == "lines" else side
     centre = resize_centred(np.ones((rows, shape[1] if pattern == "lines" else rows), bool), shape)
     if centre.mean() >= density and density < 1:
         raise DataError(f"with coils, --density must leave room for a centre of {rows} x {rows}")

@@ -9,46 +9,51 @@ import numpy as np
 from hcorosa_cli.fourier import Shape, radius
 from hcorosa_cli.simulation.tour import short_tour
 
-Pattern = Callable[[Shape, int, "np.random.Generator"], np.ndarray]
+Pattern = Callable[[Shape, int, "np.random.Generator", float], np.ndarray]
 CORNER = 2**0.5
 
 
-def make_mask(pattern: str, shape: Shape, density: float, rng: np.random.Generator) -> np.ndarray:
-    """A centred boolean mask that samples DC and the given share of the grid."""
+def make_mask(
+    pattern: str, shape: Shape, density: float, rng: np.random.Generator, turn: float = 0
+) -> np.ndarray:
+    """A centred boolean mask that samples DC and the given share of the grid.
+
+    A pattern that draws nothing from `rng` is rotated instead, by `turn` of its own period.
+    """
     count = max(round(density * shape[0] * shape[1]), 1)
     if count >= shape[0] * shape[1]:
-        return full(shape, count, rng)
-    return PATTERNS[pattern](shape, count, rng)
+        return full(shape, count, rng, turn)
+    return PATTERNS[pattern](shape, count, rng, turn)
 
 
-def full(shape: Shape, count: int, rng: np.random.Generator) -> np.ndarray:
+def full(shape: Shape, count: int, rng: np.random.Generator, turn: float) -> np.ndarray:
     return np.ones(shape, bool)
 
 
-def spiral(shape: Shape, count: int, rng: np.random.Generator) -> np.ndarray:
+def spiral(shape: Shape, count: int, rng: np.random.Generator, turn: float) -> np.ndarray:
     """One arm whose radius grows as the square of its angle, so that the centre is dense."""
 
     def curve(turns: int) -> np.ndarray:
         along = np.linspace(0, 1, 256 * turns)
         # The inscribed circle holds π/4 of the grid, too little for a dense spiral.
         reach = 1 if count < 0.6 * shape[0] * shape[1] else CORNER
-        return reach * along**2 * np.exp(2j * np.pi * along * turns / 4)
+        return reach * along**2 * np.exp(2j * np.pi * (along * turns / 4 + turn))
 
     return _fit(curve, shape, count)
 
 
-def radial(shape: Shape, count: int, rng: np.random.Generator) -> np.ndarray:
+def radial(shape: Shape, count: int, rng: np.random.Generator, turn: float) -> np.ndarray:
     """Evenly spaced spokes through DC."""
 
     def curve(spokes: int) -> np.ndarray:
-        ends = np.exp(1j * np.pi * np.arange(spokes) / spokes)
+        ends = np.exp(1j * np.pi * (np.arange(spokes) + turn) / spokes)
         ends /= np.maximum(abs(ends.real), abs(ends.imag))
         return (ends[:, None] * [0, 1, 0, -1]).ravel()
 
     return _fit(curve, shape, count, closed=True)
 
 
-def tsp(shape: Shape, count: int, rng: np.random.Generator) -> np.ndarray:
+def tsp(shape: Shape, count: int, rng: np.random.Generator, turn: float) -> np.ndarray:
     """Chauffert et al.: a short tour through cities drawn from the square of the wanted density.
 
     A tour's length per area goes as the root of the cities' density, hence the square.
@@ -69,12 +74,12 @@ def tsp(shape: Shape, count: int, rng: np.random.Generator) -> np.ndarray:
     return _fit(lambda n: path[tour[tour < n]], shape, count, closed=True, most=cities)
 
 
-def random(shape: Shape, count: int, rng: np.random.Generator) -> np.ndarray:
+def random(shape: Shape, count: int, rng: np.random.Generator, turn: float) -> np.ndarray:
     """Single samples, ever sparser away from a fully sampled centre."""
     return _mark(_draw(_density(shape, count), rng)[:count], shape)
 
 
-def lines(shape: Shape, count: int, rng: np.random.Generator) -> np.ndarray:
+def lines(shape: Shape, count: int, rng: np.random.Generator, turn: float) -> np.ndarray:
     """Whole rows, ever sparser away from a fully sampled centre."""
     rows = max(round(count / shape[1]), 1)
     column = shape[0], 1

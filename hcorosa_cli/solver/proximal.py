@@ -59,6 +59,12 @@ def damp(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
 
 
 @pointwise
+def shrink_each(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
+    """f(z) = Σ p_i |z_i|."""
+    return tuple(map(shrink, v, p))
+
+
+@pointwise
 def shrink_pair(v: Pixels, p: Pixels) -> tuple[Pixels, ...]:
     """f(z) = p0 ‖z‖, for two components."""
     gain = survival(square(v[0]) + square(v[1]), p[0])

@@ -12,11 +12,11 @@ from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.arrays.npy import map_file
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
-from hcorosa_cli.fourier import to_image
 from hcorosa_cli.stack import name_axes
 
 DIMENSIONS = 16
 USUAL = {"row": 0, "col": 1, "coil": 3, "time": 10, "slice": 13}
+VOLUME = {"depth": 0, "row": 1, "col": 2}
 MAP_SETS = 4
 
 
@@ -31,7 +31,8 @@ def read(source: Source, role: str) -> Scan:
     if role == "trajectory":
         if sizes[0] != 3 or array[2].any():
             raise DataError("a BART trajectory is 3 x samples x spokes, and only 2-D ones work")
-        return Scan(np.moveaxis(array[:2].real, 0, -1), in_pixels=True)
+        frames_first = array[:2].real.reshape(2, *sizes[1:3], -1, order="F").swapaxes(0, 3)
+        return Scan(frames_first, in_pixels=True)
 
     warnings = []
     if role == "maps" and sizes[MAP_SETS] > 1:
@@ -39,7 +40,7 @@ def read(source: Source, role: str) -> Scan:
         array = array.take([0], MAP_SETS)
     layout = _layout(array.shape)
     if role == "kspace" and layout.get("slice") == 0:
-        array = _along_readout(array)
+        layout = {"depth": layout.pop("slice"), **layout}
         if 4 * sizes[2] <= min(sizes[:2]):
             warnings.append("it is read as 3-D; if dimension 2 is slices, `bart transpose 2 13`")
     array = array.transpose(
@@ -53,7 +54,10 @@ def read(source: Source, role: str) -> Scan:
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:
     assert scan.axes
-    places = [(USUAL | scan.bart_layout)[axis] for axis in scan.axes]
+    volume = VOLUME if "depth" in scan.axes else {}
+    layout = USUAL | volume | scan.bart_layout
+    layout["slice"] = layout.get("depth", layout["slice"])
+    places = [layout[axis] for axis in scan.axes]
     sizes = [1] * DIMENSIONS
     for place, size in zip(places, scan.data.shape, strict=True):
         sizes[place] = size
@@ -88,12 +92,3 @@ def _layout(sizes: tuple[int, ...]) -> dict[str, int]:
         if size > 1:
             layout[name] = dimension
     return layout
-
-
-def _along_readout(kspace: np.ndarray) -> np.ndarray:
-    """3-D k-space as slices, which needs every line to be whole."""
-    planes = (kspace != 0).reshape(len(kspace), -1)
-    measured = planes[planes.any(1)]
-    if measured.size and measured.mean() < 0.9 * measured.any(0).mean():
-        raise DataError("its 3-D k-space is undersampled along dimension 0, BART's readout")
-    return to_image(kspace, [0])

@@ -14,7 +14,7 @@ from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.formats.table import GZIP
-from hcorosa_cli.stack import name_axes
+from hcorosa_cli.stack import as_slices, name_axes
 
 AXES = ("row", "col", "slice", "time", "coil")
 BEST_GZIP_RATIO = 1032
@@ -51,15 +51,15 @@ def read(source: Source, role: str) -> Scan:
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:
     assert scan.axes
-    array = scan.array
+    array, names = scan.array, as_slices(scan.axes)
     array = array.astype(np.uint8) if array.dtype == bool else array
-    axes = AXES[: 1 + max(map(AXES.index, scan.axes))]
-    absent = [axis for axis in axes if axis not in scan.axes]
+    axes = AXES[: 1 + max(map(AXES.index, names))]
+    absent = [axis for axis in axes if axis not in names]
     array = array.reshape(array.shape + (1,) * len(absent))
-    array = array.transpose([(*scan.axes, *absent).index(axis) for axis in axes])
+    array = array.transpose([(*names, *absent).index(axis) for axis in axes])
 
     geometry, order = scan.geometry, [0, 1]
-    order.insert(geometry.slice_axis if geometry and "slice" not in scan.axes else 2, 2)
+    order.insert(geometry.slice_axis if geometry and "slice" not in names else 2, 2)
     if order != [0, 1, 2]:
         array = np.moveaxis(np.atleast_3d(array), 2, order.index(2))
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from hcorosa_cli.calibration.espirit import LARGEST_REGION, SMALLEST_REGION
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.geometry import LPS, Geometry
 from hcorosa_cli.formats.raw.readouts import Kind, Readouts
@@ -34,7 +33,9 @@ def sort(readouts: Readouts) -> Scan:
 
     stack = Stack((*sizes.values(), *(scan.grid[a] for a in scan.plane)), axes, True, one_slice)
     rows, cols = (centred_slice(scan.grid[axis], scan.kept[axis]) for axis in scan.plane)
-    raw = Raw((rows, cols), scan.noise(), lambda index: scan.calibration(*position(index)))
+    raw = Raw(
+        (rows, cols), scan.noise(), lambda index: scan.calibration(position(index)[1]), scan.is_3d
+    )
     return Scan(stack, axes, raw, geometry=scan.geometry(), warnings=scan.warnings)
 
 
@@ -54,15 +55,9 @@ class Sorter:
         """(coil, row, col)."""
         return self._slice_of(self.imaging & (self.frames == frame), place)
 
-    def calibration(self, frame: int, place: int) -> np.ndarray | None:
-        """A separate reference scan, or all frames' mean where one's own centre has gaps."""
-        if self.separate:
-            return self._slice_of(self.reference, place)
-        near = abs(self.offsets[0]) <= SMALLEST_REGION // 2
-        own = self.imaging & (self.frames == frame) & (self.places == (0 if self.is_3d else place))
-        if self.frames.max() == 0 or len(set(self.offsets[0][own & near])) >= SMALLEST_REGION:
-            return None
-        return self._slice_of(self.imaging & (abs(self.offsets[0]) <= LARGEST_REGION // 2), place)
+    def calibration(self, place: int) -> np.ndarray | None:
+        """A separate reference scan."""
+        return self._slice_of(self.reference, place) if self.separate else None
 
     def noise(self) -> np.ndarray | None:
         """The noise scan, brought to the bandwidth and the averaging of the imaging lines."""

@@ -21,6 +21,7 @@ from hcorosa_cli.formats.paths import SERIES_PREFIX
 from hcorosa_cli.formats.scan import Scan
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.formats.table import split_name
+from hcorosa_cli.stack import as_slices
 
 LEVELS = 2**16 - 1
 
@@ -31,7 +32,7 @@ def write(scan: Scan, path: Path, staging: Staging) -> None:
     if "coil" in scan.axes:
         raise DataError("DICOM has no coil axis; write NPY or NIfTI")
     array = scan.array
-    slices = array.shape[-3] if "slice" in scan.axes else 1
+    slices = array.shape[-3] if "slice" in as_slices(scan.axes) else 1
     array = array.reshape(-1, slices, *array.shape[-2:])
     one_file = split_name(path)[1] is not None
     floats = array.dtype.kind == "c" or (one_file and array.size > array[0, 0].size)

@@ -1,0 +1,68 @@
+"""Samples on the grid of the DFT, over two axes or three."""
+
+import copy
+import math
+
+import numpy as np
+
+from hcorosa_cli.acquisition.encoding import Encoding, ramp
+from hcorosa_cli.fourier import Shape, transform
+
+
+class Grid(Encoding):
+    on_grid = True
+
+    def __init__(self, points: np.ndarray, shape: Shape) -> None:
+        self.points, self.shape = points, shape
+        self.indices = np.rint(points * np.array(shape)[:, None]).astype(int)
+        self.places = np.ravel_multi_index(tuple(self.indices), shape, "wrap")
+        self.turn: np.ndarray | None = ramp(points, np.array(shape) // 2)
+        self.axes = tuple(range(-len(shape), 0))
+
+    @classmethod
+    def of(cls, mask: np.ndarray) -> "Grid":
+        """The encoding whose samples are `kspace[mask]`, for a centred mask."""
+        sides = np.array(mask.shape)[:, None]
+        return cls((np.array(mask.nonzero()) - sides // 2) / sides, mask.shape)
+
+    def forward(self, images: np.ndarray) -> np.ndarray:
+        spectrum = transform(np.fft.fft, images, self.axes, np.empty(images.shape, np.complex64))
+        samples = spectrum.reshape(len(images), -1).take(self.places, 1)
+        return samples if self.turn is None else samples * self.turn
+
+    def adjoint(self, samples: np.ndarray) -> np.ndarray:
+        spectrum = np.zeros((len(samples), *self.shape), np.complex64)
+        turned = samples if self.turn is None else samples * self.turn.conj()
+        for coil, values in zip(spectrum, turned, strict=True):
+            coil.ravel()[self.places] = values
+        return transform(np.fft.ifft, spectrum, self.axes)
+
+    @property
+    def density_weights(self) -> np.ndarray:
+        return np.ones(len(self.places), np.float32)
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.density_weights
+
+    def at(self, points: np.ndarray, shape: Shape) -> "Grid":
+        return Grid(points, shape)
+
+    def quickest(self, samples: np.ndarray) -> tuple["Grid", np.ndarray]:
+        """Without the phase ramp, and without the transform along whole lines."""
+        mask = np.zeros(math.prod(self.shape), bool)
+        mask[self.places] = True
+        mask = mask.reshape(self.shape)
+        quick = copy.copy(self)
+        quick.turn = None
+        quick.axes = tuple(a for a in self.axes if (mask.any(a) != mask.all(a)).any())
+        if quick.axes == self.axes:
+            return quick, samples if self.turn is None else samples * self.turn.conj()
+        return quick, quick.forward(self.adjoint(samples))
+
+    def filled(self, samples: np.ndarray) -> np.ndarray:
+        """Centred k-space (coil, ...) that is zero off the samples."""
+        kspace = np.zeros((len(samples), *self.shape), samples.dtype)
+        sides = np.array(self.shape)[:, None]
+        kspace[:, *(self.indices + sides // 2) % sides] = samples
+        return kspace

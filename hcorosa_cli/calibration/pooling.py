@@ -1,0 +1,61 @@
+"""What the frames of a series say together."""
+
+import numpy as np
+
+from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.grid import Grid
+from hcorosa_cli.acquisition.sense import Part, Sense
+from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region
+from hcorosa_cli.fourier import measured, to_image
+
+SHARING = 1.5  # frames, over which another frame's sample falls in weight by e
+
+
+def still_kspace(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """K-space (coil, row, col) for the maps of a series (coil, frame, row, col), zero if unknown.
+
+    That is the strongest frame with a centre of its own, as frames may differ in sign or phase.
+    Failing one, it is the mean of the frames that measured each sample.
+    """
+    own = [n for n, frame in enumerate(mask) if min(calibration_region(frame)) >= SMALLEST_REGION]
+    if own:
+        return kspace[:, max(own, key=lambda n: np.linalg.norm(kspace[:, n]))]
+    return kspace.sum(1) / mask.sum(0, np.float32).clip(1)
+
+
+def pooled(series: Encoding, samples: np.ndarray) -> tuple[Encoding, np.ndarray]:
+    """The encoding and samples of one still image that stands for all frames."""
+    if not series.on_grid:
+        return series.at(series.points, series.shape[-2:]), samples
+    kspace = _filled(series, samples)
+    still = still_kspace(kspace, measured(kspace))
+    return Grid.of(measured(still)), still[:, measured(still)]
+
+
+def shared_start(data: Sense, still: Sense) -> np.ndarray:
+    """A first series, in which each frame's gaps are filled from the other frames."""
+    if not data.encoding.on_grid:
+        images = np.broadcast_to(np.expand_dims(still.estimate(), -3), data.shape)
+
+        def own_share(part: Part, _: int) -> np.ndarray:
+            return part.weights * (part.samples - part.forward(images.reshape(data.by_set)))
+
+        return images + data.gather(own_share)
+    frames, *plane = data.encoding.shape
+    lags = abs(np.subtract.outer(range(frames), range(frames)))
+    nearness = np.exp(-lags / SHARING).clip(1e-6).astype(np.float32)
+    mask = _filled(data.encoding, np.ones_like(data.samples[:1], np.float32)).reshape(frames, -1)
+    gains, image = (1 - mask) / np.maximum(nearness @ mask, 1e-12), np.zeros(data.shape, "F")
+    for samples, maps in zip(data.samples, data.maps, strict=True):
+        kspace = _filled(data.encoding, samples[None]).reshape(frames, -1)
+        kspace += gains * (nearness @ kspace.view(np.float32)).view(np.complex64)
+        image += maps.conj() * to_image(kspace.reshape(frames, *plane))
+    return image.real.copy() if data.real else image
+
+
+def _filled(series: Encoding, samples: np.ndarray) -> np.ndarray:
+    kspace = np.zeros((len(samples), *series.shape), samples.dtype)
+    for index, frame, span in series.frames:
+        assert isinstance(frame, Grid)
+        kspace[:, *index] = frame.filled(samples[:, span])
+    return kspace

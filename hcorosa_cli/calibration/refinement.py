@@ -1,0 +1,124 @@
+"""Coil maps fitted to all the samples, in turn with a coarse image, as in JSENSE and NLINV.
+
+The maps are sums of cosines, with a penalty on their bending. Unlike ESPIRiT's they need no fully
+sampled centre, and they are not periodic, so an object may fill the field of view.
+"""
+
+import numpy as np
+
+from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.sense import Sense
+from hcorosa_cli.fourier import Shape
+from hcorosa_cli.solver.admm import Admm
+from hcorosa_cli.solver.derivatives import HESSIAN, norm
+from hcorosa_cli.solver.proximal import shrink_triple, square
+from hcorosa_cli.solver.term import Pace, Term
+
+SIDE = 96  # of the coarse image
+ORDER = 16  # cosines along each axis
+BENDING = 3e-6
+ROUNDS, IMAGE_STEPS, MAP_STEPS = 3, 8, 4
+FIRST_BLUR = 0.03  # of the field of view
+
+
+class Cosines:
+    """The functions cos(π k y) cos(π l x) over the field of view, on a plane of `shape`."""
+
+    def __init__(self, shape: Shape, full: Shape) -> None:
+        """A coarse plane shares its first pixel with the `full` one."""
+        self.rows, self.cols = (
+            np.cos(
+                np.pi * np.outer(np.arange(side) / side + 0.5 / fine, range(min(ORDER, fine)))
+            ).astype(np.float32)
+            for side, fine in zip(shape, full, strict=True)
+        )
+        self.orders = self.rows.shape[1], self.cols.shape[1]
+
+    def expand(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.rows @ coefficients.reshape(-1, *self.orders) @ self.cols.T
+
+    def reduce(self, images: np.ndarray) -> np.ndarray:
+        """The adjoint of `expand`."""
+        return (self.rows.T @ images @ self.cols).reshape(len(images), -1)
+
+    def gram(self, weight: np.ndarray) -> np.ndarray:
+        """The inner products of all pairs, under this weight."""
+        rows, cols = (
+            (f[:, :, None] * f[:, None]).reshape(len(f), -1) for f in (self.rows, self.cols)
+        )
+        down, across = self.orders
+        pairs = (rows.T @ weight @ cols).reshape(down, down, across, across)
+        return pairs.swapaxes(1, 2).reshape(down * across, -1).astype(float)
+
+    def bending(self) -> np.ndarray:
+        """Each function's squared Laplacian, and a little for the constant."""
+        return (np.square(np.indices(self.orders)).sum(0).ravel() ** 2 + 0.01).astype(np.float32)
+
+
+class MapFit:
+    """argmin_a ‖√w (E x B a - m)‖² + α ‖x‖² ‖Δ B a‖² for each coil, given the image x."""
+
+    def __init__(self, basis: Cosines, image: np.ndarray) -> None:
+        self.basis, self.image, self.power = basis, image, square(image)
+        self.penalty = BENDING * (float(self.power.sum()) + 1e-20) * basis.bending()
+        self.inverse = np.linalg.inv(basis.gram(self.power) + np.diag(self.penalty)).astype("f")
+        """Of the normal matrix if every sample were measured."""
+
+    def nearest(self, maps: np.ndarray) -> np.ndarray:
+        """The coefficients that best give the coil images of these maps."""
+        return self.basis.reduce(maps * self.power) @ self.inverse
+
+    def improved(self, start: np.ndarray, encoding: Encoding, samples: np.ndarray) -> np.ndarray:
+        """A few steps of conjugate gradients, with full sampling as the preconditioner."""
+
+        def gradient(a: np.ndarray, target: np.ndarray | float) -> np.ndarray:
+            residual = encoding.forward(self.basis.expand(a) * self.image) - target
+            images = self.image.conj() * encoding.adjoint(encoding.weights * residual)
+            return self.basis.reduce(images) + self.penalty * a
+
+        def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+            return np.vecdot(a, b).real[:, None] + 1e-30
+
+        residual, direction, last = -gradient(start, samples), 0 * start, np.ones(1, np.float32)
+        for _ in range(MAP_STEPS):
+            preconditioned = residual @ self.inverse
+            size = dot(residual, preconditioned)
+            direction, last = preconditioned + size / last * direction, size
+            curvature = gradient(direction, 0)
+            step = size / dot(direction, curvature)
+            start, residual = start + step * direction, residual - step * curvature
+        return start
+
+
+def fitted_maps(encoding: Encoding, samples: np.ndarray, noise: float, full: Shape) -> np.ndarray:
+    """Maps (coil, *full) of unit norm, for the samples of one plane with the same field of view."""
+    shape = tuple(min(side, SIDE) for side in encoding.shape)
+    if shape != encoding.shape:
+        encoding, samples = encoding.coarsened(samples, shape)
+    basis = Cosines(shape, full)
+    # The first image is real, so that its phase can have no vortex for the maps to undo.
+    cycles = np.hypot(*(encoding.points * np.array(shape)[:, None]))
+    taper = np.exp(-2 * (np.pi * FIRST_BLUR * cycles) ** 2).astype(np.float32)
+    blurred = encoding.adjoint(encoding.weights * taper * samples)
+    image = norm(blurred) + 1e-20
+    peak = float(image.max())
+    maps, image, samples = blurred / image, (image / peak).astype(np.complex64), samples / peak
+    lam = 0.15 * noise / peak + 0.001
+    for turn in range(1 + ROUNDS):
+        if turn:
+            solver = Admm(Sense(encoding, samples, maps, start=image), None)
+            image = solver.minimise(
+                [Term(HESSIAN, shrink_triple, (1,))], lam, Pace(IMAGE_STEPS, 14, 1.8)
+            )
+        fit = MapFit(basis, image)
+        coefficients = fit.nearest(maps)
+        if turn:
+            coefficients = fit.improved(coefficients, encoding, samples)
+        maps, lengths = _unit(basis.expand(coefficients))
+        image = image * lengths
+    return _unit(Cosines(full, full).expand(coefficients))[0]
+
+
+def _unit(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    lengths = norm(maps) + 1e-20
+    return maps / lengths, lengths

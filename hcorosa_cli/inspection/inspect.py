@@ -1,0 +1,76 @@
+"""From inputs as they were stored to a checked `Measurement`."""
+
+import math
+
+import numpy as np
+
+from hcorosa_cli.errors import DataError, OptionError
+from hcorosa_cli.inspection import conventions
+from hcorosa_cli.inspection.checks import CHECKS, TRAJECTORY_CHECKS, Case
+from hcorosa_cli.inspection.companions import checked_maps, checked_reference
+from hcorosa_cli.inspection.inputs import Hints, Inputs, Raw
+from hcorosa_cli.inspection.measurement import Measurement
+from hcorosa_cli.inspection.survey import Sampled, Survey
+from hcorosa_cli.inspection.trajectories import arrange_samples
+from hcorosa_cli.inspection.volumes import sliced
+from hcorosa_cli.masks import fit_mask
+
+
+def inspect(inputs: Inputs, hints: Hints) -> Measurement:
+    """Read every slice once, so that bad input fails before any long work."""
+    warnings: list[str] = []
+    sampled, trajectory = _arranged(inputs, hints, warnings)
+    raw, on_grid, survey = inputs.kspace.raw, trajectory is None, Survey(sampled)
+    seems = "auto" if not on_grid else "centered" if raw else _convention(survey)
+    for check in CHECKS if on_grid else TRAJECTORY_CHECKS:
+        warnings += check(Case(survey, hints, raw, seems, bool(inputs.maps)))
+
+    fft, grid = seems if hints.fft == "auto" else hints.fft, hints.shape or sampled.kspace.plane
+    found = Measurement(sampled, grid, raw or Raw(), trajectory, fft=fft, held_as=fft)
+    found.warnings, found.is_3d = warnings, found.raw.is_3d
+    found.varies = survey.varies() if trajectory is None else bool(np.ptp(trajectory, 0).any())
+    encoded = math.prod(grid)
+    if "depth" in sampled.kspace.axes:
+        encoded *= sampled.kspace.batch[-1]
+        found.sampled, found.readout = sliced(survey, fft, on_grid)
+        found.grid, found.held_as, found.is_3d = hints.shape or found.kspace.plane, "centered", True
+    if hints.fft_norm == "backward":
+        found.gain = 1 / math.sqrt(encoded)
+    if voxel := inputs.kspace.voxel:
+        sides = [round(side / min(voxel), 2) for side in voxel]
+        found.sides = (sides.pop(found.readout or 0), *sides)
+    if inputs.reference:
+        found.reference = checked_reference(inputs.reference, hints, found)
+    if inputs.maps:
+        found.maps = checked_maps(inputs.maps, hints, found)
+    return found
+
+
+def _arranged(
+    inputs: Inputs, hints: Hints, warnings: list[str]
+) -> tuple[Sampled, np.ndarray | None]:
+    """The k-space with its axes named and its masks, and any trajectory."""
+    stored, trajectory, masks = inputs.kspace.named(hints.axes), None, None
+    if inputs.trajectory is None:
+        if hints.shape or hints.spokes_per_frame:
+            flag = "--shape" if hints.shape else "--spokes-per-frame"
+            raise OptionError(f"{flag} goes with --trajectory")
+        kspace = stored.stack()
+    elif inputs.mask or hints.fft != "auto":
+        raise OptionError("--mask and --fft are for a grid, and don't go with --trajectory")
+    else:
+        kspace, trajectory = arrange_samples(stored, inputs.trajectory, hints, warnings.append)
+    if not kspace.is_complex:
+        raise DataError(
+            "it is real-valued, like an image or a mask; k-space is complex, "
+            "or has its real and imaginary parts on a last axis of 2"
+        )
+    if "depth" in kspace.axes:
+        kspace = kspace.loaded()
+    if inputs.mask:
+        masks = fit_mask(inputs.mask.array, kspace, inputs.mask.axes or hints.axes, warnings.append)
+    return Sampled(kspace, masks, bool(stored.raw) or kspace.coils > 1), trajectory
+
+
+def _convention(survey: Survey) -> str:
+    return conventions.detect(abs(np.where(survey.mask, survey.values, 0)).max(0))

@@ -1,0 +1,65 @@
+"""3-D k-space. Transformed along its readout it becomes slices, each sampled by itself."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.fourier import to_image
+from hcorosa_cli.inspection import conventions
+from hcorosa_cli.inspection.survey import Sampled, Survey
+from hcorosa_cli.stack import Stack, chunks, stack_of
+
+SPACE = (-3, -2, -1)
+
+
+class Sliced(NamedTuple):
+    sampled: Sampled
+    """Centred, with `slice` in the place of `depth`."""
+    readout: int | None
+    """Which of depth, row and col now runs across the slices. None if no axis has whole lines."""
+
+
+def sliced(survey: Survey, convention: str, on_grid: bool) -> Sliced:
+    """Overwrites the survey's k-space, which must have been `loaded`."""
+    stack = survey.sampled.kspace
+    assert stack.array is not None
+    # (time, coil, depth, row, col)
+    volumes = np.moveaxis(_with_all_axes(stack), 1, 2)
+    masks = survey.masks().reshape(len(volumes), *volumes.shape[2:])
+    for volume, mask in zip(volumes, masks, strict=True):
+        np.copyto(volume, 0, where=~mask)
+    masks = conventions.centre_mask(masks, convention, SPACE) if on_grid else masks
+    readout = _readout(masks) if on_grid else 0
+    for axis in SPACE:
+        convert, encoded = on_grid and convention != "centered", axis - SPACE[0] == readout
+        for part in chunks(volumes, axis) if convert or encoded else ():
+            values = conventions.centre_kspace(part, convention, [axis]) if convert else part
+            part[...] = to_image(values, [axis]) if encoded else values
+
+    if readout is not None:
+        volumes, masks = np.moveaxis(volumes, 2 + readout, 2), np.moveaxis(masks, 1 + readout, 1)
+        masks = np.broadcast_to(masks.any(1, keepdims=True), masks.shape)
+    array, names = np.moveaxis(volumes, 2, 1), ["time", "slice", "coil", "row", "col"]
+    absent = tuple(n for n in (0, 2) if names[n] not in stack.axes)
+    slices = stack_of(array.squeeze(absent), tuple(np.delete(names, absent).tolist()))
+    masks = masks if "time" in stack.axes else masks[0]
+    return Sliced(replace(survey.sampled, kspace=slices, masks=masks, gaps_are_zero=False), readout)
+
+
+def _with_all_axes(stack: Stack) -> np.ndarray:
+    assert stack.array is not None
+    absent = [place for place, axis in ((0, "time"), (2, "coil")) if axis not in stack.axes]
+    return np.expand_dims(stack.array, absent)
+
+
+def _readout(masks: np.ndarray) -> int | None:
+    """The axis whose lines are the most nearly whole. A partial echo is one unbroken run."""
+    shares = []
+    for axis in SPACE:
+        lines = np.count_nonzero(masks.any(axis))
+        filled = np.count_nonzero(masks) / (lines * masks.shape[axis])
+        runs = np.count_nonzero(np.diff(masks, axis=axis, prepend=False, append=False)) / 2
+        # A few samples of integer data are zero by chance.
+        shares.append(round(filled, 2) if filled > 0.995 or (runs < 1.2 * lines) else 0)
+    return int(np.argmax(shares)) if max(shares) >= 0.5 else None

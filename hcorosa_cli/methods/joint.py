@@ -1,0 +1,107 @@
+"""`hcorosa` and `oriented` over three axes, which share what neighbouring planes measured.
+
+The constants were chosen on five cine and contrast series and two volumes.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcorosa_cli.kernels.sweep import Pixels, sweep
+from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
+from hcorosa_cli.methods.corosa import PYRAMID, RELAXATION, TAU
+from hcorosa_cli.methods.lowrank import low_rank_term
+from hcorosa_cli.methods.oriented import ROUGHNESS
+from hcorosa_cli.methods.steered import steered_terms
+from hcorosa_cli.solver.derivatives import FIRST, SAME, SECOND
+from hcorosa_cli.solver.proximal import shrink_each, square
+from hcorosa_cli.solver.smoothing import smooth
+from hcorosa_cli.solver.stencil import Stencil, correlate, outer
+from hcorosa_cli.solver.term import Pace, Solver, Term
+
+CHANGE, CHANGE_WIDTH = 0.02, 1.0  # a change that halves its weight; a Gaussian's, in pixels
+ACROSS_STIFFNESS = 0.5
+LOW_RANK = 2.5
+PYRAMID_ITERATIONS = 6
+LAST_RHO = 8
+Terms = Callable[[Solver, np.ndarray, Settings], list[Term]]
+
+
+@dataclass(frozen=True)
+class Layered:
+    """H-COROSA's terms in each plane, and first and second differences from plane to plane."""
+
+    within: float
+    across: float
+
+    def __call__(self, solver: Solver, guide: np.ndarray, settings: Settings) -> list[Term]:
+        planar, _ = PYRAMID.terms(solver, guide, settings.tau, self.within)
+        side = settings.sides[0] / min(settings.sides[1:])
+        stencil = Stencil(
+            (outer(FIRST, SAME, SAME, gain=1 / side), outer(SECOND, SAME, SAME, gain=side**-2))
+        )
+        powers = smooth(sweep(_powers, stencil.over(guide[None])), [CHANGE_WIDTH] * 2)
+        weights = sweep(_falling, (*powers,), self.across)
+        return [*planar, Term(stencil, shrink_each, (*weights,), stiffness=ACROSS_STIFFNESS)]
+
+
+def _powers(filters: Pixels) -> list[Pixels]:
+    return [square(value) for value in correlate(filters)]
+
+
+def _falling(powers: Pixels, weight: float) -> list[Pixels]:
+    return [weight * CHANGE / (CHANGE + np.sqrt(power)) for power in powers]
+
+
+def steered(solver: Solver, guide: np.ndarray, settings: Settings) -> list[Term]:
+    return steered_terms(guide, settings.sides, settings.tau, ROUGHNESS + settings.noise)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Stages that each take their weights from the last. Over time they add the low-rank term."""
+
+    terms: Terms
+    first_rho: float
+    """A loose penalty fills the gaps quickly, and a stiff one settles the detail."""
+
+    def __call__(self, solver: Solver, settings: Settings) -> Result:
+        if settings.levels:
+            coarse = settings._replace(tau=TAU, iterations=PYRAMID_ITERATIONS)
+            PYRAMID.coarse_stages(solver, coarse)
+        for stage, rho in enumerate(np.geomspace(self.first_rho, LAST_RHO, 1 + settings.cycles)):
+            pace = Pace(settings.iterations, float(rho), RELAXATION)
+            image = solver.minimise(self.stage(solver, settings, stage), settings.lam, pace)
+        return Result(image)
+
+    def stage(self, solver: Solver, settings: Settings, number: int) -> list[Term]:
+        guide = solver.restrict(0)
+        terms = self.terms(solver, guide, settings)
+        for term in terms if settings.open_ends else ():
+            _cut_seam(term)
+        return [*terms, low_rank_term(guide, LOW_RANK, number)] if settings.over_time else terms
+
+
+def _cut_seam(term: Term) -> None:
+    """Differences are periodic, so drop those that join the last plane to the first."""
+    if term.stencil.rank == 3:
+        reach = {tap.offset[0] for taps in term.stencil.filters for tap in taps}
+        for weight in term.weights:
+            assert isinstance(weight, np.ndarray)
+            weight[..., [0, -1] if 1 in reach else [0], :, :] = 0
+
+
+# A series starts from the samples of neighbouring frames, which is more than a pyramid would give.
+LAYERED_SERIES = Method(
+    "hcorosa", "H-COROSA", Joint(Layered(0.18, 0.2), 1.3), Schedule(7, 0.03, 0, 6), strength=0.25
+)
+LAYERED_VOLUME = Method(
+    "hcorosa", "H-COROSA", Joint(Layered(0.5, 0.2), 2.7), Schedule(7, 0.008, 3, 2), strength=0.4
+)
+STEERED_SERIES = Method(
+    "oriented", "Oriented", Joint(steered, 1.3), Schedule(5, 0.002, 0, 9), strength=0.25
+)
+STEERED_VOLUME = Method(
+    "oriented", "Oriented", Joint(steered, 2.7), Schedule(5, 0.003, 3, 4), strength=0.4
+)

@@ -1,0 +1,98 @@
+"""Cutting a measurement into blocks. Long series and deep volumes overlap, and are cross-faded."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.inspection.measurement import Measurement
+from hcorosa_cli.reconstruction.options import Options
+from hcorosa_cli.stack import Index
+
+VOXELS = 1_500_000  # in a block, as far as its least length allows
+SHORTEST, LONGEST = 16, {"time": 32, "slice": 64}
+OVERLAP = 6
+
+
+class Span(NamedTuple):
+    """The slices of one block, and the block's share in each."""
+
+    indices: list[Index]
+    shares: np.ndarray
+
+
+def joint_axis(found: Measurement, options: Options) -> str | None:
+    """The axis along which images are reconstructed together."""
+    axis = options.joint
+    if axis == "auto":
+        axis = "time" if found.varies else "slice" if found.is_3d else "none"
+    elif axis != "none" and axis not in found.axes:
+        raise DataError(
+            f"--joint {axis} needs a {axis} axis, and it has {', '.join(found.axes)}; see --axes"
+        )
+    if found.readout is None and options.recipe.solve:
+        if options.solver == "paper" or options.method == "pnp":
+            raise DataError("its mask has no whole lines, and pnp and --solver paper need those")
+        # Its slices are planes of k-space, so they can only be solved as one volume.
+        axis = axis.replace("time", "slice")
+    return axis if axis != "none" and options.can_share else None
+
+
+def cut(found: Measurement, axis: str | None) -> list[Span]:
+    batch, whole = found.kspace.batch, found.readout is None
+    if axis is None and not whole:
+        return [Span([index], np.ones(1, np.float32)) for index in found.kspace.indices()]
+    place = found.axes.index(axis or "slice")
+    longest = min(max(VOXELS // math.prod(found.grid), SHORTEST), LONGEST[axis or "slice"])
+    runs = overlapping(batch[place], batch[place] if whole else longest)
+    return [
+        Span([(*other[:place], n, *other[place:]) for n in run], shares)
+        for other in np.ndindex(batch[:place] + batch[place + 1 :])
+        for run, shares in runs
+    ]
+
+
+def overlapping(length: int, longest: int) -> list[tuple[range, np.ndarray]]:
+    """The fewest runs that cover `length`, each with shares that add up to 1 over all runs."""
+    count = 1 if length <= longest else math.ceil((length - OVERLAP) / (longest - OVERLAP))
+    starts = [(length - OVERLAP) * n // count for n in range(count + 1)]
+    rise = np.sin(np.pi / 2 * (np.arange(OVERLAP) + 0.5) / OVERLAP) ** 2
+    runs = []
+    for start, following in pairwise(starts):
+        run = range(start, following + OVERLAP)
+        shares = np.ones(len(run), np.float32)
+        if run.start:
+            shares[:OVERLAP] = rise
+        if run.stop < length:
+            shares[-OVERLAP:] = 1 - rise
+        runs.append((run, shares))
+    return runs
+
+
+def block_of(found: Measurement, span: Span, axis: str | None) -> Block:
+    if axis is None and found.readout is not None:
+        return found.slice(span.indices[0])
+    slices = [found.slice(index, alone=axis != "time") for index in span.indices]
+
+    def stacked(name: str, place: int) -> np.ndarray | None:
+        arrays = [getattr(one, name) for one in slices]
+        return None if any(array is None for array in arrays) else np.stack(arrays, place)
+
+    block = replace(
+        slices[0],
+        values=np.stack([one.values for one in slices], 1),
+        mask=np.stack([one.mask for one in slices]),
+        shape=(len(slices), *found.grid),
+        trajectory=stacked("trajectory", 0),
+        reference=stacked("reference", 0),
+        axis="depth" if found.readout is None else axis,
+    )
+    if axis == "time":  # frames share their coils
+        return block
+    return replace(
+        block, maps=stacked("maps", 1), calibration=stacked("calibration", 1), sides=found.sides
+    )

@@ -1,0 +1,86 @@
+"""The preview of a series or a volume."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from hcorosa_cli.formats.geometry import Geometry
+from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
+
+FRAMES_SHOWN = 4
+FRAME_MILLISECONDS = 80
+SMALLEST_FILM = 256  # pixels
+Images = Mapping[str, np.ndarray]
+"""By title, with the result last."""
+
+
+def draw_series(images: Images, path: Path, staging: Staging) -> None:
+    """For each series (time, row, col), some frames, and one column over time."""
+    result = [*images.values()][-1]
+    frames = np.unique(np.linspace(0, len(result) - 1, FRAMES_SHOWN).round().astype(int))
+    col, grey = int(result.std(0).sum(0).argmax()), grey_range(result)
+    figure = new_figure((len(frames) + 1) * PANEL, len(images) * PANEL * aspect_of(result[0]) + 0.4)
+    rows = figure.subplots(len(images), len(frames) + 1, squeeze=False)
+    for number, (panels, (title, series)) in enumerate(zip(rows, images.items(), strict=True)):
+        titles = [*(f"Frame {frame}" for frame in frames), f"Column {col} over time"]
+        pictures = [*series[frames], series[..., col].T]
+        for axes, heading, picture in zip(panels, titles, pictures, strict=True):
+            show(axes, picture, heading * (number == 0), *grey).set_interpolation("antialiased")
+        panels[-1].set_aspect(len(series) / series.shape[-1])
+        panels[0].axvline(col, color="#ffd400", linewidth=0.6, linestyle="--")
+        panels[0].set_ylabel(title)
+    save(figure, path, staging)
+
+
+def draw_volume(images: Images, geometry: Geometry | None, path: Path, staging: Staging) -> None:
+    """For each volume (slice, row, col), the three planes through its centre."""
+    views = {title: _planes(volume, geometry) for title, volume in images.items()}
+    shapes = [np.multiply(plane.shape, sides) for _, plane, sides in [*views.values()][-1]]
+    widths = [float(np.clip(wide / high, 0.2, 5)) for high, wide in shapes]
+    figure = new_figure(PANEL * sum(widths) + 0.4, PANEL * len(images) + 0.4)
+    rows = figure.subplots(len(images), 3, squeeze=False, width_ratios=widths)
+    grey = grey_range([*images.values()][-1])
+    for number, (panels, (title, planes)) in enumerate(zip(rows, views.items(), strict=True)):
+        for axes, (heading, plane, sides) in zip(panels, planes, strict=True):
+            show(axes, plane, heading * (number == 0), *grey)
+            axes.set_aspect(sides[0] / sides[1])
+        panels[0].set_ylabel(title)
+    save(figure, path, staging)
+
+
+def animate(images: Images, path: Path, staging: Staging) -> None:
+    """A GIF that runs along the first axis, with the images side by side."""
+    from PIL import Image
+
+    low, high = grey_range([*images.values()][-1])
+    film = ((np.concatenate([*images.values()], -1) - low) / (high - low)).clip(0, 1)
+    zoom = max(SMALLEST_FILM // film.shape[1], 1)
+    size = zoom * film.shape[2], zoom * film.shape[1]
+    first, *rest = (Image.fromarray(np.uint8(255 * frame)).resize(size) for frame in film)
+    with staging.draft(path).open("wb") as file:
+        first.save(
+            file, "GIF", save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0
+        )
+
+
+def _planes(
+    volume: np.ndarray, geometry: Geometry | None
+) -> list[tuple[str, np.ndarray, np.ndarray]]:
+    """Each plane's title, its picture, and its pixels' height and width."""
+    titles = ["Middle slice", "Middle row", "Middle column"]
+    sides = np.array(geometry.voxel if geometry else [1, 1, 1])
+    if geometry and geometry.placed:
+        from nibabel.orientations import apply_orientation, io_orientation
+
+        # As radiologists view them, the axes run to the feet, the back and the patient's left.
+        turns = io_orientation(
+            np.diag([-1, -1, -1, 1]) @ geometry.millimetres[[2, 1, 0, 3]][:, [2, 0, 1, 3]]
+        )
+        volume, sides = apply_orientation(volume, turns), sides[np.argsort(turns[:, 0])]
+        titles = ["Axial", "Coronal", "Sagittal"]
+    return [
+        (title, volume.take(volume.shape[axis] // 2, axis), np.delete(sides, axis))
+        for axis, title in enumerate(titles)
+    ]
