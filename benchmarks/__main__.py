@@ -4,9 +4,12 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import coils, fidelity, folder, peers, scaling
+from benchmarks import coils, fidelity, folder, joint, peers, scaling, sharing
 
-PARTS = {part.__name__.split(".")[1]: part for part in (peers, scaling, folder, coils, fidelity)}
+PARTS = {
+    part.__name__.split(".")[1]: part
+    for part in (peers, scaling, folder, coils, joint, fidelity, sharing)
+}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(PARTS)

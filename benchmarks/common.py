@@ -4,9 +4,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
@@ -38,14 +40,17 @@ def read_cfl(stem: str) -> np.ndarray:
 
 
 def peak_megabytes(line: str) -> float:
-    """The largest resident size of an `hcorosa` command."""
-    # Through a small process, since a child's count starts from its parent's size.
-    script = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True, "
-        "check=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    words = [sys.executable, "-c", script, HCOROSA, *line.split()[1:]]
-    return int(subprocess.check_output(words)) / (2**20 if sys.platform == "darwin" else 2**10)
+    """The most memory that an `hcorosa` command and its workers hold together."""
+    words, peak = [HCOROSA, *line.split()[1:]], 0
+    with psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                # The proportional size counts a page once, however many processes share it.
+                sizes = [p.memory_full_info() for p in (process, *process.children())]
+                peak = max(peak, sum(getattr(size, "pss", size.rss) for size in sizes))
+            time.sleep(0.01 + peak / 1e10)
+    assert process.returncode == 0, line
+    return peak / 2**20
 
 
 def command(*lines: str) -> Action:
@@ -63,15 +68,38 @@ def command(*lines: str) -> Action:
     return action
 
 
-def race(actions: Mapping[str, Action], runs: int = 5) -> dict[str, float]:
-    """Each action's quickest time. They take turns, so that a busy spell slows all alike."""
-    best = dict.fromkeys(actions, float("inf"))
-    for _ in range(runs):
+def rounds(actions: Mapping[str, Action], runs: int = 5) -> dict[str, np.ndarray]:
+    """Each action's times. They take turns, so that a busy spell slows all alike."""
+    times = {name: np.zeros(runs) for name in actions}
+    for run in range(runs):
         for name, action in actions.items():
             start = time.perf_counter()
             action()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+            times[name][run] = time.perf_counter() - start
+    return times
+
+
+def race(actions: Mapping[str, Action], runs: int = 5) -> dict[str, float]:
+    """Each action's median time."""
+    return {name: float(np.median(times)) for name, times in rounds(actions, runs).items()}
+
+
+def beside_bart(
+    title: str, actions: Mapping[str, Action], scores: Mapping[str, float], runs: int = 5
+) -> None:
+    """A table of the actions, BART's first. A speed is the median of the ratios within a round."""
+    times = rounds(actions, runs)
+    peer = next(iter(times.values()))
+    rows = [
+        [name, *(f"{x:.2f}" for x in (np.median(own), np.median(peer / own), scores[name]))]
+        for name, own in times.items()
+    ]
+    table([title, "Seconds", "Speed over BART's", "SNR (dB)"], rows)
+
+
+def with_phase(images: np.ndarray) -> np.ndarray:
+    rows, cols = np.ogrid[-1 : 1 : images.shape[-2] * 1j, -1 : 1 : images.shape[-1] * 1j]
+    return (images * np.exp(1j * (1.3 * rows + cols**2))).astype(np.complex64)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

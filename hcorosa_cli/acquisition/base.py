@@ -47,6 +47,9 @@ class Acquisition(ABC):
 
     @abstractmethod
     def data_step(
-        self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None
+        self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None, rank: int
     ) -> DataStep:
-        """The step for a stage that starts at `image`. `last` is the last stage's, on this grid."""
+        """The step for a stage that starts at `image`. `last` is the last stage's, on this grid.
+
+        The s step transforms the last `rank` axes.
+        """

@@ -3,25 +3,25 @@
 import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition, DataStep
-from hcorosa_cli.fourier import Shape, dft, idft, mirror, resample, resize_spectrum
+from hcorosa_cli.fourier import Shape, dft, idft, mirror, resample, resize_spectrum, transform
 
 
 class Cartesian(Acquisition):
     def __init__(self, backprojection: np.ndarray, mask: np.ndarray) -> None:
-        """`mask` is float32 with DC in the corner."""
+        """`mask` is float32 with DC in the corner. It serves every plane."""
         self.backprojection, self.mask = backprojection, mask
-        self.shape, self.real = mask.shape, backprojection.dtype.kind != "c"
+        self.shape, self.real = backprojection.shape, backprojection.dtype.kind != "c"
         # Over real images, a sample at k also measures -k.
-        symmetric = (mask + mirror(mask))[:, : self.shape[1] // 2 + 1] / 2
+        symmetric = (mask + mirror(mask))[:, : self.shape[-1] // 2 + 1] / 2
         self.transfer = symmetric if self.real else mask
         # Rounding errors off the mask would be divided by a penalty as small as λ.
         self.spectrum = dft(backprojection) * (self.transfer > 0)
 
     def normal(self, image: np.ndarray) -> np.ndarray:
-        return idft(self.transfer * dft(image), self.shape, self.real)
+        return idft(self.transfer * dft(image), self.mask.shape, self.real)
 
     def estimate(self) -> np.ndarray:
-        return idft(self.spectrum / np.maximum(self.transfer, 0.5), self.shape, self.real)
+        return idft(self.spectrum / np.maximum(self.transfer, 0.5), self.mask.shape, self.real)
 
     def misfit(self, image: np.ndarray) -> tuple[float, float]:
         residual = self.normal(image) - self.backprojection
@@ -31,6 +31,8 @@ class Cartesian(Acquisition):
         return Cartesian(resample(self.backprojection, shape), resize_spectrum(self.mask, shape))
 
     def data_step(
-        self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None
+        self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None, rank: int
     ) -> DataStep:
-        return DataStep(2 * self.transfer, 2 * self.spectrum)
+        return DataStep(
+            2 * self.transfer, transform(np.fft.fft, 2 * self.spectrum, range(-rank, -2))
+        )

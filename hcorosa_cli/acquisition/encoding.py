@@ -52,6 +52,10 @@ class Encoding(ABC):
         """The parts of the image that are measured apart."""
         return [((), self, slice(None))]
 
+    def batches(self, pixels: int) -> Sequence[Frame]:
+        """The frames, joined where that is possible into parts of up to so many pixels."""
+        return self.frames
+
     def quickest(self, samples: np.ndarray) -> tuple["Encoding", np.ndarray]:
         """An encoding U E that is quicker to apply, and U times the samples, for a unitary U."""
         return self, samples

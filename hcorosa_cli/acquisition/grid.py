@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,6 +25,15 @@ class Grid(Encoding):
         """The encoding whose samples are `kspace[mask]`, for a centred mask."""
         sides = np.array(mask.shape)[:, None]
         return cls((np.array(mask.nonzero()) - sides // 2) / sides, mask.shape)
+
+    @classmethod
+    def stacked(cls, planes: Sequence[Encoding]) -> "Grid":
+        """Grids of one shape as one, with no transform from plane to plane."""
+        flat = cls(np.concatenate([plane.points for plane in planes], 1), planes[0].shape)
+        numbers = np.repeat(range(len(planes)), [plane.points.shape[1] for plane in planes])
+        flat.places += numbers * math.prod(flat.shape)
+        flat.shape = (len(planes), *flat.shape)
+        return flat
 
     def forward(self, images: np.ndarray) -> np.ndarray:
         spectrum = transform(np.fft.fft, images, self.axes, np.empty(images.shape, np.complex64))

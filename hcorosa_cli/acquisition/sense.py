@@ -17,13 +17,14 @@ from hcorosa_cli.threads import pieces, share
 
 STIFFNESS, GROWTH, MOST_GROWTH = 0.65, 1.35, 6
 COILS_A_PART = 4
+PART = 1 << 17  # values; with fewer, threads would spend their time passing the GIL
 
 
 class Part(NamedTuple):
-    """Some coils of one plane: what one thread takes, and few enough to stay in its cache."""
+    """Some coils of some planes: what one thread takes, and few enough to stay in its cache."""
 
     at: tuple[Any, ...]
-    """The plane's index, if the image has several."""
+    """The planes' index, if the image has several."""
     encoding: Encoding
     maps: np.ndarray
     """(coil, set, ...)."""
@@ -41,7 +42,8 @@ class Part(NamedTuple):
         """The conjugate of Aᴴ's share, as that spares keeping the maps' conjugates."""
         coils = self.encoding.adjoint(samples)
         np.conjugate(coils, out=coils)
-        return (coils[:, None] * self.maps).sum(0)
+        products = coils[:, None] * self.maps
+        return products[0] if len(products) == 1 else products.sum(0)
 
 
 class Sense(Acquisition):
@@ -72,7 +74,8 @@ class Sense(Acquisition):
                 for coils in groups
             ]
 
-        self.parts = [part for parts in share(parts_of, encoding.frames) for part in parts]
+        batches = encoding.batches(PART // min(len(maps), COILS_A_PART))
+        self.parts = [part for parts in share(parts_of, batches) for part in parts]
 
     @cached_property
     def backprojection(self) -> np.ndarray:  # type: ignore[override]
@@ -111,7 +114,7 @@ class Sense(Acquisition):
         return Sense(*self.encoding.coarsened(self.samples, shape), maps, self.real)
 
     def data_step(
-        self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None
+        self, image: np.ndarray, rho: float, relaxation: float, last: DataStep | None, rank: int
     ) -> DataStep:
         # A stiff split fits the samples quickly, and a loose one fills the gaps quickly. So
         # it is stiffer with more coils and denser sampling, and grows so from stage to stage.

@@ -1,13 +1,15 @@
 """Planes that are each encoded by themselves: the frames of a series, or the slices of a volume."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding, Frame
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.threads import share
+from hcorosa_cli.threads import pieces, share
 
 
 class Series(Encoding):
@@ -24,6 +26,24 @@ class Series(Encoding):
     def frames(self) -> list[Frame]:
         frames = zip(np.ndindex(len(self.planes)), self.planes, self.spans, strict=True)
         return [frame for frame in frames if frame[1].points.size]
+
+    def batches(self, pixels: int) -> list[Frame]:
+        frames, count = self.frames, -(-math.prod(self.shape) // pixels)
+        if not self.on_grid:
+            return frames
+        first, last = frames[0][0][0], frames[-1][0][0]
+        runs = (
+            slice(first + run.start, first + run.stop)
+            for run in pieces(last + 1 - first, count + count % 2)
+        )
+        return [
+            (
+                (run,),
+                Grid.stacked(self.planes[run]),
+                slice(self.spans[run.start].start, self.spans[run.stop - 1].stop),
+            )
+            for run in runs
+        ]
 
     def forward(self, images: np.ndarray) -> np.ndarray:
         return np.concatenate(share(lambda f: f[1].forward(images[:, *f[0]]), self.frames), 1)

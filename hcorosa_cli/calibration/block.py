@@ -51,6 +51,11 @@ class Block:
         paths = [None] * len(self.mask) if self.trajectory is None else self.trajectory
         return Series(list(map(self._encoding, self.mask, paths))), samples
 
+    def zero_filled(self) -> np.ndarray:
+        """Each coil's image, with the density of a trajectory evened out."""
+        encoding, samples = self.encoded()
+        return encoding.adjoint(encoding.density_weights * samples)
+
     def planes(self) -> tuple[np.ndarray, np.ndarray]:
         """The first coil's k-space and masks (plane, row, col) of each 2-D image."""
         middle = slice(len(self.mask) // 2, len(self.mask) // 2 + 1)  # that of the projection

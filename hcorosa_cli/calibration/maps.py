@@ -34,11 +34,11 @@ def find_maps(block: Block, encoding: Encoding, channels: Channels, magnitude: n
         return given_maps(block.maps, channels)
     if len(block.values) == 1:
         return Maps(np.ones((1, *encoding.shape), np.complex64))
-    if block.axis is None:
+    if block.axis is None and block.on_grid:
         return estimated_maps(encoding, channels, block.calibration, magnitude)
     planes = _calibration_planes(block, encoding, channels)
     fitted = share(lambda plane: fitted_maps(*plane, channels.noise, block.shape[-2:]), planes)
-    maps = fitted[0] if block.axis == "time" else np.stack(fitted, 1)
+    maps = fitted[0] if block.axis in (None, "time") else np.stack(fitted, 1)
     return Maps(maps, norm(mix(np.linalg.pinv(channels.matrix), maps)), (), True)
 
 

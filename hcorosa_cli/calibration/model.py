@@ -42,7 +42,7 @@ class Model:
     shading: np.ndarray | float = 1.0
     warnings: tuple[str, ...] = ()
     open_ends: bool = False
-    """Whether the solver's image has an unmeasured plane at each end."""
+    """Whether the solver's image has a spare plane at each end."""
 
     def result(self, image: np.ndarray) -> np.ndarray:
         """The block's image from the solver's, with a peak of about 1."""
@@ -55,11 +55,8 @@ def calibrate(block: Block, wishes: Wishes) -> Model:
         evidence = examine_planes(*block.planes())
         real |= wishes.model == "auto" and _seems_real(block, evidence, wishes)
     if real and evidence:
-        model = (
-            _real_model(block, evidence)
-            if block.axis is None
-            else _sense_model(block, real, evidence.noise)
-        )
+        alike = block.axis != "depth" and (block.mask == block.planes()[1][0]).all()
+        model = _real_model(block, evidence) if alike else _sense_model(block, real, evidence.noise)
         return replace(model, warnings=(HAS_PHASE,) * (evidence.verdict == "phase"))
     if real:
         return _sense_model(block, real)
@@ -81,11 +78,16 @@ def _seems_real(block: Block, evidence: Evidence, wishes: Wishes) -> bool:
 
 
 def _real_model(block: Block, evidence: Evidence) -> Model:
-    filled = to_image(block.values[0])
+    """With one mask for all planes, the data term is diagonal in k-space."""
+    filled, mask = to_image(block.values[0]), block.planes()[1][0]
+    if block.axis:
+        filled = filled[_ends_twice(len(filled))]
     peak = float(abs(filled).max())
-    acquisition = Cartesian(filled.real / peak, np.fft.ifftshift(block.mask).astype(np.float32))
+    acquisition = Cartesian(filled.real / peak, np.fft.ifftshift(mask).astype(np.float32))
     noise = evidence.noise / peak
-    return Model(acquisition, noise, real_level(acquisition, noise), peak)
+    return Model(
+        acquisition, noise, real_level(acquisition, noise), peak, open_ends=bool(block.axis)
+    )
 
 
 def _sense_model(block: Block, real: bool, known_noise: float | None = None) -> Model:
@@ -127,7 +129,7 @@ def _with_open_ends(
     series: Series, samples: np.ndarray, maps: np.ndarray, real: bool, start: np.ndarray | None
 ) -> Sense:
     """With a free plane at each end, so that the first and last are not each other's neighbours."""
-    ends = np.arange(-1, series.shape[0] + 1).clip(0, series.shape[0] - 1)
+    ends = _ends_twice(series.shape[0])
     start = Sense(series, samples, maps, real).estimate() if start is None else start
     empty = series.at(np.zeros((2, 0)), series.shape[1:])
     longer, maps = (
@@ -135,3 +137,7 @@ def _with_open_ends(
         maps if maps.shape[-3] == 1 else maps.take(ends, -3),
     )
     return Sense(longer, samples, maps, real, start.take(ends, -3))
+
+
+def _ends_twice(length: int) -> np.ndarray:
+    return np.arange(-1, length + 1).clip(0, length - 1)

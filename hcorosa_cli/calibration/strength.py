@@ -15,6 +15,8 @@ def real_level(acquisition: Cartesian, noise: float) -> float:
 
     The more of k-space is known, the more the task is to remove noise, where it grows faster.
     """
+    if len(acquisition.shape) > 2:
+        return 1.8 * noise
     known = min(float(np.mean(acquisition.transfer > 0)), 0.4)
     return noise * (0.94 + known * min((noise - 0.035) / 0.06, 1))
 

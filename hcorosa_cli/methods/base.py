@@ -33,7 +33,7 @@ class Settings(NamedTuple):
     """A voxel's, with the shortest 1."""
     over_time: bool = False
     open_ends: bool = False
-    """Whether a block's first and last planes are free ones, which may be parted."""
+    """Whether a block's first and last planes are spare ones, which may be parted."""
 
 
 class Result(NamedTuple):

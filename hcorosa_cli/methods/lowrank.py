@@ -6,6 +6,7 @@ for each vector. R = Σ w_k ‖(Uᴴ X)_k‖, with w_k = ε / (ε + size_k), so 
 
 import numpy as np
 
+from hcorosa_cli.kernels.sweep import Pixels, sweep
 from hcorosa_cli.solver.derivatives import IDENTITY
 from hcorosa_cli.solver.proximal import survival
 from hcorosa_cli.solver.term import Term
@@ -48,11 +49,14 @@ class Tiling:
         return series.reshape(*series.shape[:-2], -1).take(self.pixels, -1).swapaxes(-2, -3)
 
 
-def shrink_tiles(v: np.ndarray, p: tuple[float, Tiling, Tiling]) -> tuple[np.ndarray]:
+def shrink_tiles(v: np.ndarray, p: tuple[float, Tiling, Tiling]) -> tuple[np.ndarray, ...]:
     """The mean of two tilings' proximal steps, which hides the borders of both."""
     first, second = share(lambda tiling: tiling.shrink(v[0], p[0]), p[1:])
-    first += second
-    return (0.5 * first,)
+    return (*sweep(_mean, first, second),)
+
+
+def _mean(first: Pixels, second: Pixels) -> list[Pixels]:
+    return [0.5 * (first + second)]
 
 
 def low_rank_term(guide: np.ndarray, weight: float, stage: int) -> Term:

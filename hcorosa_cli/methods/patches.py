@@ -6,7 +6,8 @@ proximal step, with a threshold t that falls from stage to stage.
 """
 
 from collections.abc import Iterator
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,10 +15,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hcorosa_cli.fourier import blur
 from hcorosa_cli.methods.base import Method, Result, Settings
 from hcorosa_cli.methods.corosa import RELAXATION
+from hcorosa_cli.methods.joint import LAST_RHO, STEERED_SERIES, STEERED_VOLUME, Joint
 from hcorosa_cli.methods.oriented import ORIENTED, solve_oriented
 from hcorosa_cli.solver.derivatives import IDENTITY
 from hcorosa_cli.solver.proximal import square
 from hcorosa_cli.solver.term import Pace, Solver, Term
+from hcorosa_cli.threads import share
 
 PATCH, STRIDE, REACH = 6, 5, 12  # pixels
 GROUP = 22
@@ -28,26 +31,36 @@ STRENGTH = 0.3
 STIFFNESS = 2
 LEAST = 60  # times λ: below that, coils amplify more noise than the filter removes
 REMATCH = 3  # stages
+JOINT_REACH = 4, 2  # planes, and pixels
+JOINT_THRESHOLDS, JOINT_STIFFNESS, KEPT = (0.02, 0.01), 8, 0.2
 CHUNK = 128  # groups at a time, so that they stay in the cache
 
 
 class Groups:
-    """For a patch every `STRIDE` pixels, the patches most like it within `REACH`, periodically."""
+    """For a patch every `STRIDE` pixels, the patches most like it nearby. Planes are periodic.
 
-    def __init__(self, guide: np.ndarray, shift: int) -> None:
-        rows, cols = self.shape = guide.shape
-        tops, lefts = (np.arange(0, side, STRIDE) + shift for side in guide.shape)
-        distances = _distances(np.roll(guide, (-shift, -shift), (0, 1)))
+    `reach` is how far to look: through how many planes, and how many pixels within them.
+    """
+
+    def __init__(self, guide: np.ndarray, shift: int, reach: tuple[int, int] = (0, REACH)) -> None:
+        self.shape, (rows, cols) = guide.shape, guide.shape[-2:]
+        planes = np.roll(guide.reshape(-1, rows, cols), (-shift, -shift), (1, 2))
+        distances = _distances(planes, *reach)
         nearest = np.argpartition(distances, GROUP, axis=-1)[..., :GROUP]
-        down, across = np.divmod(nearest, 2 * REACH + 1)
-        top, left = (
-            (tops[:, None, None] + down - REACH) % rows,
-            (lefts[:, None] + across - REACH) % cols,
+        through, down, across = np.unravel_index(
+            nearest, (2 * reach[0] + 1, *[2 * reach[1] + 1] * 2)
         )
-        self.corners = (top * (cols + PATCH) + left).reshape(-1, GROUP, 1)
+        number, top, left = np.ix_(*map(np.arange, nearest.shape[:3]))
+        top = (STRIDE * top[..., None] + shift + down - reach[1]) % rows
+        left = (STRIDE * left[..., None] + shift + across - reach[1]) % cols
+        number = number[..., None] + through - reach[0]
+        self.corners = ((number * (rows + PATCH) + top) * (cols + PATCH) + left).reshape(
+            -1, GROUP, 1
+        )
         self.offsets = (np.arange(PATCH)[:, None] * (cols + PATCH) + np.arange(PATCH)).ravel()
         # Which pixel each place of the padded image stands for.
-        self.pixels = np.pad(np.arange(guide.size).reshape(rows, cols), (0, PATCH), "wrap").ravel()
+        every = np.arange(guide.size).reshape(planes.shape)
+        self.pixels = np.pad(every, ((0, 0), (0, PATCH), (0, PATCH)), "wrap").ravel()
         counts = sum(
             np.bincount(at.ravel(), minlength=self.pixels.size) for at in self._places(8192)
         )
@@ -90,8 +103,7 @@ def solve_nonlocal(solver: Solver, settings: Settings) -> Result:
     for stage, floor in enumerate(THRESHOLDS):
         guide, threshold = solver.restrict(0), float(np.hypot(floor, settings.noise / 4))
         if stage % REMATCH == 0:
-            # Patches that differ only in brightness are alike.
-            groups = Groups(guide - 0.7 * blur(guide, 3), stage)
+            groups = Groups(_detail(guide), stage)
         groups.learn(guide, threshold)
         penalty = max(2 * STRENGTH * variance / threshold**2, LEAST * settings.lam)
         term = Term(IDENTITY, smooth_groups, (), (groups,), STIFFNESS)
@@ -100,24 +112,64 @@ def solve_nonlocal(solver: Solver, settings: Settings) -> Result:
     return result._replace(image=image)
 
 
-def _distances(guide: np.ndarray) -> np.ndarray:
-    """Squared distances (row, col, shift) from each reference patch to its neighbours."""
-    width = 2 * REACH + 1
-    rows, cols = (-(-side // STRIDE) for side in guide.shape)
+def solve_jointly(oriented: Joint, solver: Solver, settings: Settings) -> Result:
+    """Over three axes the patches come from nearby planes, and a little of `oriented` stays on."""
+    groups = Groups(_detail(oriented(solver, settings).image), 0, JOINT_REACH)
+    for stage, floor in enumerate(JOINT_THRESHOLDS, 1 + settings.cycles):
+        groups.learn(solver.restrict(0), float(np.hypot(floor, settings.noise / 4)))
+        terms = [
+            replace(term, weights=tuple(KEPT * weight for weight in term.weights))
+            for term in oriented.stage(solver, settings, stage)
+        ]
+        terms.append(Term(IDENTITY, smooth_groups, (), (groups,), JOINT_STIFFNESS))
+        image = solver.minimise(terms, settings.lam, Pace(ITERATIONS, LAST_RHO, RELAXATION))
+    return Result(image)
+
+
+def _joint_form(oriented: Method) -> Method:
+    assert isinstance(oriented.solve, Joint)
+    solve = partial(solve_jointly, oriented.solve)
+    return replace(oriented, name="nonlocal", title="Nonlocal", solve=solve, effort=3)
+
+
+def _detail(guide: np.ndarray) -> np.ndarray:
+    """Patches that differ only in brightness are alike."""
+    return guide - 0.7 * blur(guide, 3)
+
+
+def _distances(planes: np.ndarray, depth: int, reach: int) -> np.ndarray:
+    """Squared distances (plane, row, col, shift) from each reference patch to its neighbours."""
+    count, width = len(planes), 2 * reach + 1
+    rows, cols = (-(-side // STRIDE) for side in planes.shape[1:])
     span = (rows - 1) * STRIDE + PATCH, (cols - 1) * STRIDE + PATCH
-    shifted = sliding_window_view(np.pad(guide, (REACH, REACH + PATCH), "wrap"), span)
-    distances = np.empty((width, width, rows, cols), np.float32)
-    for down, across in np.ndindex(width, width):
-        squares = square(shifted[down, across] - shifted[REACH, REACH])
-        distances[down, across] = _patch_sums(_patch_sums(squares, rows).T, cols).T
-    distances[REACH, REACH] = -1  # a patch is always in its own group, so all pixels are covered
-    return np.moveaxis(distances.reshape(-1, rows, cols), 0, -1).copy()
+    padded = np.pad(planes, ((0, 0), *[(reach, reach + PATCH)] * 2), "wrap")
+    shifted = sliding_window_view(padded, span, (1, 2))
+    distances = np.full((2 * depth + 1, width, width, count, rows, cols), np.inf, np.float32)
+
+    def measure(shift: tuple[int, ...]) -> None:
+        through, down, across = shift
+        own = slice(max(depth - through, 0), max(count + depth - through, 0))
+        other = shifted[max(through - depth, 0) :, down, across][: len(shifted[own])]
+        squares = square(other - shifted[own, reach, reach])
+        sums = _patch_sums(_patch_sums(squares, rows).swapaxes(1, 2), cols)
+        distances[through, down, across, own] = sums.swapaxes(1, 2)
+
+    share(measure, list(np.ndindex(distances.shape[:3])))
+    distances[depth, reach, reach] = -1  # a patch is in its own group, so all pixels are covered
+    return np.moveaxis(distances.reshape(-1, count, rows, cols), 0, -1).copy()
 
 
 def _patch_sums(values: np.ndarray, count: int) -> np.ndarray:
-    return reduce(np.add, (values[k::STRIDE][:count] for k in range(PATCH)))
+    return reduce(np.add, (values[:, k::STRIDE][:, :count] for k in range(PATCH)))
 
 
 NONLOCAL = Method(
-    "nonlocal", "Nonlocal", solve_nonlocal, ORIENTED.fast, strength=ORIENTED.strength, effort=12
+    "nonlocal",
+    "Nonlocal",
+    solve_nonlocal,
+    ORIENTED.fast,
+    strength=ORIENTED.strength,
+    effort=12,
+    series=_joint_form(STEERED_SERIES),
+    volume=_joint_form(STEERED_VOLUME),
 )

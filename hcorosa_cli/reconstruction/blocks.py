@@ -1,6 +1,7 @@
 """Cutting a measurement into blocks. Long series and deep volumes overlap, and are cross-faded."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.calibration.kinship import RELATED, kinship
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.reconstruction.options import Options
@@ -25,7 +27,7 @@ class Span(NamedTuple):
     shares: np.ndarray
 
 
-def joint_axis(found: Measurement, options: Options) -> str | None:
+def joint_axis(found: Measurement, options: Options, warn: Callable[[str], None]) -> str | None:
     """The axis along which images are reconstructed together."""
     axis = options.joint
     if axis == "auto":
@@ -39,7 +41,28 @@ def joint_axis(found: Measurement, options: Options) -> str | None:
             raise DataError("its mask has no whole lines, and pnp and --solver paper need those")
         # Its slices are planes of k-space, so they can only be solved as one volume.
         axis = axis.replace("time", "slice")
-    return axis if axis != "none" and options.can_share else None
+    if axis == "none" or not options.can_share:
+        if options.joint not in ("auto", "none"):
+            name = options.method if options.solver == "fast" else "--solver paper"
+            warn(f"{name} solves each image alone, so --joint is ignored")
+        return None
+    # Frames that are sampled differently can't be compared before they are reconstructed.
+    if not (found.varies or found.is_3d) and kinship(_neighbours(found, axis)) < RELATED:
+        warn(f"its images have too little in common for --joint {axis}, and were solved alone")
+        return None
+    return axis
+
+
+def _neighbours(found: Measurement, axis: str) -> Iterator[tuple[Block, Block]]:
+    """A few pairs, evenly spread along the axis."""
+    batch, place = found.kspace.batch, found.axes.index(axis)
+    middle = [n // 2 for n in batch]
+    for first in sorted({(batch[place] - 1) * n // 8 for n in (1, 3, 5, 7)}):
+        a, b = (
+            found.slice((*middle[:place], n, *middle[place + 1 :]), False)
+            for n in (first, first + 1)
+        )
+        yield a, b
 
 
 def cut(found: Measurement, axis: str | None) -> list[Span]:

@@ -24,7 +24,7 @@ class Reconstruction:
         if options.lam == "best" and inputs.reference is None:
             raise OptionError("--lambda best needs --reference")
         self.measurement = found = inspect(inputs, options.hints)
-        self.axis = joint_axis(found, options)
+        self.axis = joint_axis(found, options, found.warnings.append)
         form = self.axis and ("series" if self.axis == "time" and found.varies else "volume")
         self.options = replace(options, form=form).resolved()
         if options.method == "pnp":
@@ -43,9 +43,6 @@ class Reconstruction:
         options, own = self.options, []
         if options.keep_phase and self.measurement.kspace.coils > 1 and not options.recipe.solve:
             own.append("a root sum of squares has no phase to keep")
-        if options.joint not in ("auto", "none") and not self.axis:
-            name = options.method if options.solver == "fast" else "--solver paper"
-            own.append(f"{name} solves each image alone, so --joint is ignored")
         return [*self.measurement.warnings, *own, *self.gathered.warnings]
 
     def tasks(self, setup: Setup) -> Iterator[Task]:

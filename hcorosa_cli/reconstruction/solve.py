@@ -65,20 +65,14 @@ def solve_block(block: Block, options: Options, setup: Setup) -> Outcome:
         with sweep.compiled(setup.compiled), threads(setup.threads):
             outcome = _regularised(block, unit, options, setup)
     else:
-        images = zero_filled(block)
+        images = block.zero_filled()
         image = images[0] if options.keep_phase and len(images) == 1 else norm(images)
         outcome = Outcome(image[..., *block.crop] * unit)
     if setup.preview:
-        outcome.filled = norm(zero_filled(block))[..., *block.crop] * unit
+        outcome.filled = norm(block.zero_filled())[..., *block.crop] * unit
     if not np.isfinite(outcome.image).all():
         raise DataError("the result is not finite in single precision; check the data's units")
     return outcome
-
-
-def zero_filled(block: Block) -> np.ndarray:
-    """Each coil's image, with the density of a trajectory evened out."""
-    encoding, samples = block.encoded()
-    return encoding.adjoint(encoding.density_weights * samples)
 
 
 def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> Outcome:

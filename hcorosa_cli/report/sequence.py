@@ -38,7 +38,7 @@ def draw_volume(images: Images, geometry: Geometry | None, path: Path, staging: 
     """For each volume (slice, row, col), the three planes through its centre."""
     views = {title: _planes(volume, geometry) for title, volume in images.items()}
     shapes = [np.multiply(plane.shape, sides) for _, plane, sides in [*views.values()][-1]]
-    widths = [float(np.clip(wide / high, 0.2, 5)) for high, wide in shapes]
+    widths = [float(wide / max(high for high, _ in shapes)) for _, wide in shapes]
     figure = new_figure(PANEL * sum(widths) + 0.4, PANEL * len(images) + 0.4)
     rows = figure.subplots(len(images), 3, squeeze=False, width_ratios=widths)
     grey = grey_range([*images.values()][-1])

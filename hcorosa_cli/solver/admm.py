@@ -55,7 +55,9 @@ class Admm:
         right[0] = self.image
         fields = pad(right, rank)
         splits = self._splits(terms, fields, pace)
-        data = self.acquisition.data_step(self.image, lam * pace.rho, pace.relaxation, self.data)
+        data = self.acquisition.data_step(
+            self.image, lam * pace.rho, pace.relaxation, self.data, rank
+        )
         self.data, pull = data, bind_pull(splits, lam, right)
         solve = self._linear_step(data, splits, lam, shape)
         for _ in range(pace.iterations):

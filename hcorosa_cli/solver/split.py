@@ -25,21 +25,24 @@ class Split:
     def begin(self, term: Term, fields: Padded, rho: float, relaxation: float) -> None:
         """Get ready for a stage with these weights, and a penalty of `rho` times λ."""
         self.term, self.rho = term, rho
-        steps = term.prox, term.weights, 1 / rho, term.fixed
-        arguments = term.stencil.over(fields, relaxation), (*self.carry,), relaxation, *steps
-        outputs = [*self.carry, *self.target.inner]
-
-        def at_once() -> None:
-            for result, out in zip(_advance(*arguments), outputs, strict=True):
-                out[...] = result
-
-        # A step that reaches beyond one pixel needs the whole image.
-        self._step: Sweep = (
-            bind(_advance, arguments, outputs) if term.prox in POINTWISE else at_once
+        filters, carry = term.stencil.over(fields, relaxation), (*self.carry,)
+        outputs, steps = (
+            [*carry, *self.target.inner],
+            (term.prox, term.weights, 1 / rho, term.fixed),
         )
+        if term.prox in POINTWISE:
+            self._steps = [bind(_advance, (filters, carry, relaxation, *steps), outputs)]
+            return
+
+        # A step that reaches beyond one pixel needs all of v first.
+        def finish() -> None:
+            bind(_update, (carry, _step(carry, *steps), relaxation), outputs)()
+
+        self._steps = [bind(_relaxed, (filters, carry), carry), finish]
 
     def advance(self) -> None:
-        self._step()
+        for step in self._steps:
+            step()
         self.target.wrap()
 
 
@@ -53,16 +56,20 @@ def bind_pull(splits: Sequence[Split], lam: float, right: np.ndarray) -> Sweep:
     return bind(correlate, (filters,), [*right])
 
 
-def _advance(
-    filters: Sequence[Summands],
-    carry: Sequence[Pixels],
-    relaxation: float,
-    prox: Prox,
-    weights: Sequence[Pixels],
-    scale: float,
-    fixed: Sequence[Pixels],
-) -> list[Pixels]:
+def _advance(filters: Pixels, carry: Pixels, relaxation: float, *steps: Pixels) -> list[Pixels]:
+    v = _relaxed(filters, carry)
+    return _update(v, _step(v, *steps), relaxation)
+
+
+def _relaxed(filters: Sequence[Summands], carry: Pixels) -> list[Pixels]:
+    return [step + rest for step, rest in zip(correlate(filters), carry, strict=True)]
+
+
+def _step(v: Pixels, prox: Prox, weights: Pixels, scale: float, fixed: Pixels) -> Pixels:
+    return prox(v, (*(scale * weight for weight in weights), *fixed))
+
+
+def _update(v: Pixels, z: Pixels, relaxation: float) -> list[Pixels]:
     """The new carry, and z - u."""
-    v = [step + rest for step, rest in zip(correlate(filters), carry, strict=True)]
-    pairs = list(zip(v, prox(v, (*(scale * weight for weight in weights), *fixed)), strict=True))
-    return [a - relaxation * z for a, z in pairs] + [z + z - a for a, z in pairs]
+    pairs = list(zip(v, z, strict=True))
+    return [a - relaxation * b for a, b in pairs] + [b + b - a for a, b in pairs]

@@ -8,6 +8,7 @@ from support import gaussian
 
 from hcorosa_cli.kernels.sweep import compiled
 from hcorosa_cli.methods.oriented import CELL_GRADIENT, CENTRED_HESSIAN
+from hcorosa_cli.methods.steered import derivatives
 from hcorosa_cli.solver import proximal
 from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, IDENTITY
 from hcorosa_cli.solver.split import Split, bind_pull
@@ -49,6 +50,29 @@ def weights_and_direction(count):
     return draw
 
 
+def weights_and_frame(count):
+    return lambda rng: np.array(
+        [*weights(count)(rng), *np.linalg.qr(rng.normal(size=(3, 3)))[0][:2].flat]
+    )
+
+
+def rotation(p):
+    return np.array([p[-6:-3], p[-3:], np.cross(p[-6:-3], p[-3:])])
+
+
+def steered_gradient(z, p):
+    return p[:3] @ abs(rotation(p) @ z)
+
+
+def steered_hessian(z, p):
+    xy, xz, yz = z[3:] / np.sqrt(2)
+    h = abs(
+        rotation(p) @ np.array([[z[0], xy, xz], [xy, z[1], yz], [xz, yz, z[2]]]).T @ rotation(p).T
+    )
+    return h[:, [0, 1, 2], [0, 1, 2]] @ p[:3] + np.sqrt(2) * h[:, [0, 0, 1], [1, 2, 2]] @ p[3:6]
+
+
+STEERED = derivatives((2.0, 1.0, 1.0))
 REAL, BOTH = [np.float32], [np.float32, np.complex64]
 # name: stencil, f(z, p) for z (component, candidate), a draw of p, the types it takes
 CASES = {
@@ -59,6 +83,9 @@ CASES = {
         REAL,
     ),
     "damp": (GRADIENT, lambda z, p: p[0] * (abs(z) ** 2).sum(0), weights(1), BOTH),
+    "shrink_each": (GRADIENT, lambda z, p: p @ abs(z), weights(2), BOTH),
+    "shrink_steered_gradient": (STEERED[0], steered_gradient, weights_and_frame(3), BOTH),
+    "shrink_steered_hessian": (STEERED[1], steered_hessian, weights_and_frame(6), BOTH),
     "shrink_pair": (GRADIENT, length, weights(1), BOTH),
     "shrink_triple": (HESSIAN, length, weights(1), BOTH),
     "shrink_eigenvalues": (HESSIAN, eigen_cost, weights(2), REAL),
@@ -113,10 +140,10 @@ def test_eigenvalues_that_would_swap_are_pooled():
 @every_step
 def test_compiled_split_matches_numpy(name, dtype, rng):
     stencil, _, draw, _ = CASES[name]
-    shape = (13, 37)
-    varying = np.array([draw(rng) for _ in range(13 * 37)], np.float32).T.reshape(-1, *shape)
+    shape = (3, 5, 37)
+    varying = np.array([draw(rng) for _ in range(15 * 37)], np.float32).T.reshape(-1, *shape)
     fields = gaussian(rng, (1, *shape), dtype)
-    fields[:, :4] = 0
+    fields[..., :3, :] = 0
     carry = gaussian(rng, (len(stencil.filters), *shape), dtype) * (fields != 0)
     for parameters in (varying, draw(rng).tolist()):
         results = []
