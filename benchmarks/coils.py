@@ -1,6 +1,6 @@
-"""Eight coils, maps included, beside BART's ESPIRiT and wavelets; and the memory of sixteen.
+"""Eight coils beside BART, maps included: on a grid, on a trajectory, and partial Fourier.
 
-Set COIL_SCAN to a fully sampled 2-D .cfl file to use it in place of the simulated one.
+Set COIL_SCAN to a fully sampled 2-D .cfl file to use it in place of the simulated one on the grid.
 """
 
 import os
@@ -8,49 +8,91 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.common import command, peak_megabytes, race, read_cfl, sample, table, write_cfl
+from benchmarks.common import (
+    beside_bart,
+    command,
+    peak_megabytes,
+    read_cfl,
+    sample,
+    table,
+    with_phase,
+    write_cfl,
+)
 from hcorosa_cli import reconstruct, simulate
+from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.search import best_lambda
+from hcorosa_cli.simulation.coils import coil_maps
 
-ECALIB, PICS = "bart ecalib -m1 k maps", "bart pics -d0 -S -l1 -r{} -i100 k maps theirs"
+GRIDDED_MAPS = (
+    "bart nufft -i -d 32:32:1 t k low",
+    "bart fft -u 3 low centre",
+    "bart resize -c 0 256 1 256 centre padded",
+    "bart ecalib -m1 padded maps",
+)
 
 
-def trial(truth: np.ndarray, lam: float) -> tuple[float, None]:
-    command(PICS.format(lam))()
-    return snr(truth, read_cfl("theirs"), fit_gain=True), None
+def compare(title: str, truth: np.ndarray, maps: tuple[str, ...], theirs: str, ours: str) -> None:
+    """On k.cfl, with BART's λ tuned on the truth. `theirs` and `ours` are further flags."""
+    pics = f"bart pics -d0 -S -l1 -r{{}} -i100 {theirs} k maps theirs".format
+
+    def trial(lam: float) -> tuple[float, float]:
+        command(pics(lam))()
+        value = snr(truth, read_cfl("theirs"), fit_gain=True)
+        return value, value
+
+    command(*maps)()
+    lam, best = best_lambda(trial, 0.001 if theirs else 0.004)
+    actions, scores = {"BART": command(*maps, pics(lam))}, {"BART": best}
+    for method in ("hcorosa", "oriented", "nonlocal"):
+        actions[method] = command(f"hcorosa recon --kspace k.cfl --method {method} {ours} -o x.npy")
+        actions[method]()
+        scores[method] = snr(truth, np.load("x.npy"), fit_gain=True)
+    beside_bart(title, actions, scores, 3 if theirs else 7)
 
 
-def main() -> None:
+def on_a_grid() -> None:
     truth = np.pad(sample("brain_axial"), ((6, 7), (0, 0)))[:, :180]
-    full, _ = simulate(truth, "full", sigma=0.01, coils=8)
+    full, _ = simulate(with_phase(truth), "full", sigma=0.01, coils=8)
     if path := os.environ.get("COIL_SCAN"):
         full = load(locate(path), "kspace").array
         truth = reconstruct(full, method="zero-filled", axes="coil,row,col")
     mask = simulate(truth.T, "lines", 0.25, coils=2)[1].T
     write_cfl("k", np.moveaxis(full * mask, 0, 2)[None])
-    command(ECALIB)()
-    lam, _ = best_lambda(partial(trial, truth), 0.003)
+    compare("25% of the lines", truth, ("bart ecalib -m1 k maps",), "", "")
 
-    actions = {"BART, λ tuned": command(ECALIB, PICS.format(lam))}
-    outputs = ["theirs", "hcorosa", "oriented", "nonlocal"]
-    for method in outputs[1:]:
-        line = f"hcorosa recon --kspace k.cfl --method {method} -o {method}.cfl"
-        actions[method] = command(line)
-    seconds = race(actions)
+
+def on_a_trajectory() -> None:
+    truth, angles = sample("head_sagittal"), np.arange(48) * np.pi / 48
+    path = np.stack([np.outer(f(angles), np.arange(-256, 256) / 512) for f in (np.cos, np.sin)])
+    seen = (coil_maps(8, truth.shape) * with_phase(truth)).astype(np.complex64)
+    samples = Trajectory(path.reshape(2, -1), truth.shape).forward(seen).reshape(8, 48, 512)
+    noise = np.random.default_rng(0).normal(0, 0.01 / 2**0.5, (*samples.shape, 2)) @ [1, 1j]
+    write_cfl("k", (samples + noise).T[None])
+    write_cfl("t", np.concatenate([256 * path, 0 * path[:1]]).swapaxes(1, 2))
+    compare("48 spokes", truth, GRIDDED_MAPS, "-e -t t", "--trajectory t.cfl --shape 256")
+
+
+def partial_fourier() -> None:
+    truth = sample("head_sagittal")
+    kspace, _ = simulate(with_phase(truth), mask=np.indices(truth.shape)[0] < 160, sigma=0.005)
+    write_cfl("k", kspace)
+    command("bart homodyne 0 0.625 k theirs")()
+    ours = partial(reconstruct, kspace)
+    images = {"BART homodyne": read_cfl("theirs")}
+    images |= {method: ours(method=method) for method in ("zero-filled", "hcorosa", "oriented")}
     rows = [
-        [
-            name,
-            f"{s:.2f}",
-            f"{seconds['BART, λ tuned'] / s:.2f}",
-            f"{snr(truth, read_cfl(out), True):.2f}",
-        ]
-        for (name, s), out in zip(seconds.items(), outputs, strict=True)
+        [name, f"{snr(truth, abs(image), fit_gain=True):.2f}"] for name, image in images.items()
     ]
-    table(["Program", "Seconds", "Speed over BART's", "SNR (dB)"], rows)
+    table(["5/8 of the lines, one coil", "SNR (dB)"], rows)
 
+
+def main() -> None:
+    on_a_grid()
+    on_a_trajectory()
+    partial_fourier()
     large = np.pad(np.kron(sample("brain_axial"), np.ones((2, 2))), ((103, 103), (3, 3)))
     np.save("large.npy", simulate(large, "lines", 0.25, sigma=0.01, coils=16)[0])
     used = peak_megabytes("hcorosa recon --kspace large.npy --axes coil,row,col")

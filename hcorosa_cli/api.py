@@ -76,6 +76,7 @@ def reconstruct(
     jobs: int | None = 1,
     joint: str = Options.joint,
     spokes_per_frame: int | None = None,
+    map_sets: str | int = Options.map_sets,
 ) -> np.ndarray:
     """The image that minimises ‖A s - m‖² + λ R(s), as float32 in the units of `kspace`.
 
@@ -97,6 +98,7 @@ def reconstruct(
         shape=shape,
         axes=parse_axes(axes),
         joint=joint,
+        map_sets=str(map_sets),
         spokes_per_frame=spokes_per_frame,
     )
     if (options.recipe.name == "pnp") != (denoiser is not None):

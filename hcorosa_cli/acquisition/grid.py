@@ -60,6 +60,8 @@ class Grid(Encoding):
 
     def quickest(self, samples: np.ndarray) -> tuple["Grid", np.ndarray]:
         """Without the phase ramp, and without the transform along whole lines."""
+        if self.turn is None:
+            return self, samples
         mask = np.zeros(math.prod(self.shape), bool)
         mask[self.places] = True
         mask = mask.reshape(self.shape)
@@ -67,7 +69,7 @@ class Grid(Encoding):
         quick.turn = None
         quick.axes = tuple(a for a in self.axes if (mask.any(a) != mask.all(a)).any())
         if quick.axes == self.axes:
-            return quick, samples if self.turn is None else samples * self.turn.conj()
+            return quick, samples * self.turn.conj()
         return quick, quick.forward(self.adjoint(samples))
 
     def filled(self, samples: np.ndarray) -> np.ndarray:

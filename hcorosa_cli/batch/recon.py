@@ -116,6 +116,7 @@ class ReconJob(Job):
         parts = [
             describe(found.axes, found.shape),
             f"{found.kspace.coils} coils" * (found.kspace.coils > 1),
+            "2 sets of maps" * any(outcome.sets > 1 for outcome in gathered.outcomes),
             f"{found.fft} FFT" * (found.trajectory is None),
             _models(gathered.outcomes),
             self.options.method,

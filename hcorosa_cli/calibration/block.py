@@ -1,6 +1,7 @@
 """The unit of work: the samples of a slice, or of slices that are reconstructed together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,18 @@ class Block:
     @property
     def on_grid(self) -> bool:
         return self.trajectory is None
+
+    @cached_property
+    def one_sided(self) -> bool:
+        """Whether the samples reach much further to one side of k-space than to the other."""
+        for axis in (-2, -1) if self.on_grid else ():
+            places = np.flatnonzero(
+                np.moveaxis(self.mask, axis, 0).reshape(self.shape[axis], -1).any(1)
+            )
+            below, above = self.shape[axis] // 2 - places[0], places[-1] - self.shape[axis] // 2
+            if min(below, above) < 0.76 * max(below, above):
+                return True
+        return False
 
     def encoded(self) -> tuple[Encoding, np.ndarray]:
         """The Fourier encoding, and the measured samples (coil, sample) in its order."""

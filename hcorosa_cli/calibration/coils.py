@@ -10,6 +10,8 @@ from hcorosa_cli.errors import DataError
 
 FEWEST_KEPT, MOST_KEPT = 8, 16
 ENERGY_KEPT = 0.998
+# With one or two coils, fine detail passes for noise in the samples.
+QUIETEST_SCAN, LOUDEST_SCAN = (12, 4), 3
 
 
 class Channels(NamedTuple):
@@ -19,6 +21,7 @@ class Channels(NamedTuple):
     matrix: np.ndarray
     """From the coils to these."""
     noise: float
+    warnings: tuple[str, ...] = ()
 
 
 def find_channels(
@@ -35,11 +38,22 @@ def find_channels(
     else:
         white, scanned = whitener(scan)
     samples = mix(white, samples)
-    noise = min(coil_noise(samples, encoding.distance), scanned)
+    noise = coil_noise(samples, encoding.distance)
     if encoding.on_grid and len(samples) == 1:
         noise = min(noise, background_noise(encoding, samples))
     compress = compressor(samples)
-    return Channels(mix(compress, samples), compress @ white, noise)
+    # The samples' own estimate is an upper bound, so a scan may well be somewhat quieter.
+    warnings: tuple[str, ...] = ()
+    if (
+        scan is not None
+        and not noise / QUIETEST_SCAN[len(samples) > 2] <= scanned <= LOUDEST_SCAN * noise
+    ):
+        ratio = f"{noise / scanned:.0f} times quieter" if scanned < noise else "much louder"
+        warnings, scanned = (
+            (f"its noise scan is {ratio} than its samples' noise, so it does not set λ",),
+            np.inf,
+        )
+    return Channels(mix(compress, samples), compress @ white, min(noise, scanned), warnings)
 
 
 def whitener(noise: np.ndarray) -> tuple[np.ndarray, float]:

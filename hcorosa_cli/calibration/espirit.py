@@ -1,4 +1,4 @@
-"""Coil sensitivities from the centre of k-space, by ESPIRiT (Uecker et al. 2014)."""
+"""ESPIRiT (Uecker et al. 2014): where a field of view folds, and two sets of maps for it."""
 
 from typing import NamedTuple
 
@@ -6,77 +6,72 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hcorosa_cli.acquisition.encoding import Encoding
-from hcorosa_cli.errors import DataError
-from hcorosa_cli.fourier import Shape, plane, resize_centred, to_kspace
+from hcorosa_cli.calibration.centre import LARGEST_REGION
+from hcorosa_cli.fourier import Shape, plane, resize_centred, to_image, to_kspace
+from hcorosa_cli.solver.derivatives import norm
 
-SMALLEST_REGION, LARGEST_REGION = 10, 24
 KERNEL = 6
 THRESHOLD = 0.02  # of the calibration matrix's largest singular value
 SECOND_SET = 0.95
+SECOND_RISE = 0.5, 0.8  # the eigenvalues between which the second set fades in
 GRIDDING_STEPS = 30
 GRID = 48  # the maps are smooth, so they are found on a coarse grid
 
 
-class Sensitivities(NamedTuple):
-    maps: np.ndarray
-    """(coil, row, col), of unit norm at each pixel, and of arbitrary phase."""
-    eigenvalues: np.ndarray
-    """The two largest, (2, row, col). Each is near 1 where a set of maps is needed."""
+class Subspace(NamedTuple):
+    """The two leading eigenvectors at evenly spaced pixels, from the first to the last."""
+
+    vectors: np.ndarray
+    """(2, coil, row, col), each of arbitrary phase."""
+    values: np.ndarray
+    """(2, row, col). Each is near 1 where a set of maps is needed."""
 
 
-def calibration_region(mask: np.ndarray) -> Shape:
-    """The largest fully sampled rectangle about DC, up to `LARGEST_REGION` a side."""
-    size = [1, 1] if resize_centred(mask, (1, 1)).all() else [0, 0]
-    for _ in range(LARGEST_REGION - 1):
-        for axis in (0, 1):
-            size[axis] += 1
-            if not resize_centred(mask, (size[0], size[1])).all():
-                size[axis] -= 1
-    return size[0], size[1]
-
-
-def needed_region(mask: np.ndarray, where: str = "") -> Shape:
-    size = calibration_region(mask)
-    if min(size) < SMALLEST_REGION:
-        raise DataError(
-            f"its calibration region, the fully sampled centre, is {size[0]} x {size[1]}"
-            f"{where}; coil maps need {SMALLEST_REGION} x {SMALLEST_REGION}, or pass --maps"
-        )
-    return size[0], size[1]
-
-
-def calibration_data(
-    encoding: Encoding, samples: np.ndarray, given: np.ndarray | None
-) -> np.ndarray:
-    """The calibration region's k-space, from `given` k-space or else from the samples."""
-    if given is not None:
-        return resize_centred(given, needed_region((given != 0).any(0)))
+def calibration_data(encoding: Encoding, samples: np.ndarray, region: Shape) -> np.ndarray:
+    """The k-space of the fully sampled `region`."""
     rows, cols = (min(side, 2 * LARGEST_REGION) for side in encoding.shape)
-    near = (abs(encoding.points.T * encoding.shape) < [rows / 2, cols / 2]).all(1)
-    places = encoding.points.T[near] * encoding.shape
-    small = encoding.at((places / [rows, cols]).T, (rows, cols))
-    # A grid point counts as sampled if a sample lies near enough to interpolate from.
-    covered = np.zeros((rows, cols), bool)
-    for corner in np.ndindex(2, 2):
-        nodes = np.floor(places) + corner
-        close = nodes[np.linalg.norm(nodes - places, axis=1) < 0.75].astype(int)
-        covered[(close[:, 0] + rows // 2) % rows, (close[:, 1] + cols // 2) % cols] = True
-    region = needed_region(covered)
+    places = encoding.points.T * encoding.shape
+    near = (abs(places + 0.25) < [rows / 2, cols / 2]).all(1)
+    small = encoding.at((places[near] / [rows, cols]).T, (rows, cols))
     images = small.adjoint(small.weights * samples[:, near])
     for _ in range(0 if small.on_grid else GRIDDING_STEPS):
         images += small.adjoint(small.weights * (samples[:, near] - small.forward(images)))
     return resize_centred(to_kspace(images), region)
 
 
-def folded_share(eigenvalues: np.ndarray, magnitude: np.ndarray) -> float:
+def folded_share(subspace: Subspace, calibration: np.ndarray) -> float:
     """The share of the image's energy that lies where a second set of maps is needed."""
+    shape = plane(subspace.values)
+    energy = norm(to_image(resize_centred(calibration, shape))) ** 2
     # ESPIRiT is periodic, so an object that only touches the border needs two sets there.
-    inner = tuple(slice(side // 32, side - side // 32) for side in magnitude.shape)
-    return float((magnitude**2 * (eigenvalues[1] > SECOND_SET))[inner].sum() / (magnitude**2).sum())
+    inner = tuple(slice(side // 20, side - side // 20) for side in shape)
+    return float((energy * (subspace.values[1] > SECOND_SET))[inner].sum() / energy.sum())
 
 
-def espirit(calibration: np.ndarray, shape: Shape, noise: float = 0) -> Sensitivities:
-    """At each pixel, the leading eigenvector of the projection onto the calibration's patches."""
+def two_sets(subspace: Subspace, single: np.ndarray) -> np.ndarray:
+    """Orthogonal maps (coil, set, row, col). The second is zero where nothing folds.
+
+    Where both eigenvalues are 1 the eigenvectors mix at random. So the first set is the vector of
+    their plane that is nearest to the smooth `single` set, and the second is what is left.
+    """
+    rows, cols = map(_interpolator, plane(subspace.values), plane(single))
+    guide = single[:, rows.argmax(0)][..., cols.argmax(0)]
+    rise = np.interp(subspace.values[1], SECOND_RISE, (0, 1))
+    (u, v), (a, b) = subspace.vectors, (subspace.vectors.conj() * guide).sum(1)
+    first, second = a * u + rise * b * v, a.conj() * v - rise * b.conj() * u
+    # A common phase reference makes neighbouring vectors fit to interpolate.
+    weighted = (rise * second).reshape(len(second), -1)
+    reference = np.linalg.eigh(weighted @ weighted.conj().T)[1][:, -1]
+    second = second * np.exp(-1j * np.angle(np.tensordot(reference.conj(), second, 1)))
+    first, second = (rows @ (m / (norm(m) + 1e-20)).astype("F") @ cols.T for m in (first, second))
+    first /= norm(first) + 1e-20
+    second -= first * (first.conj() * second).sum(0)
+    second *= (rows @ rise.astype("f") @ cols.T) / (norm(second) + 1e-20)
+    return np.stack([first, second], 1)
+
+
+def espirit(calibration: np.ndarray, shape: Shape, noise: float = 0) -> Subspace:
+    """At each pixel, the leading eigenvectors of the projection onto the calibration's patches."""
     coils = len(calibration)
     height, width = (min(KERNEL, side // 3 + 1) for side in plane(calibration))
     windows = sliding_window_view(calibration, (height, width), (1, 2))
@@ -101,19 +96,12 @@ def espirit(calibration: np.ndarray, shape: Shape, noise: float = 0) -> Sensitiv
     )
     matrices = np.einsum("ru,cv,uvab->rcab", down, across, kernel, optimize=True)
     values, vectors = np.linalg.eigh(matrices)
-
-    # A common phase reference makes neighbouring vectors fit to interpolate.
-    leading = np.moveaxis(vectors[..., -1], -1, 0)
-    reference = np.linalg.svd(calibration.reshape(coils, -1), full_matrices=False)[0][:, 0]
-    leading = leading * np.exp(-1j * np.angle(np.tensordot(reference.conj(), leading, 1)))
-    rows, cols = (_interpolator(at, side) for at, side in zip(places, shape, strict=True))
-    maps = rows @ leading.astype(np.complex64) @ cols.T
-    maps /= np.linalg.norm(maps, axis=0) + 1e-20
-    largest = np.moveaxis(values[..., :-3:-1], -1, 0).astype(np.float32)
-    return Sensitivities(maps, rows @ largest @ cols.T)
+    return Subspace(
+        vectors[..., :-3:-1].transpose(3, 2, 0, 1), np.moveaxis(values[..., :-3:-1], -1, 0)
+    )
 
 
-def _interpolator(places: np.ndarray, side: int) -> np.ndarray:
-    """The matrix of linear interpolation from evenly spaced `places` to every pixel."""
-    distance = abs(np.arange(side)[:, None] - places) / (places[1] - places[0])
+def _interpolator(count: int, side: int) -> np.ndarray:
+    """The matrix of linear interpolation from `count` evenly spaced pixels to every pixel."""
+    distance = abs(np.linspace(0, count - 1, side)[:, None] - np.arange(count))
     return (1 - distance).clip(0).astype(np.float32)

@@ -1,4 +1,4 @@
-"""Coil maps for the solver, from the user's or from the data."""
+"""Coil maps for the solver, from the user's or from the data. They come in one set or two."""
 
 from typing import NamedTuple
 
@@ -8,38 +8,96 @@ from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.calibration.centre import FULL_CENTRE, centre_of
 from hcorosa_cli.calibration.coils import Channels, mix
-from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_data, espirit, folded_share
+from hcorosa_cli.calibration.espirit import calibration_data, espirit, folded_share, two_sets
 from hcorosa_cli.calibration.refinement import fitted_maps
-from hcorosa_cli.fourier import measured, resize_centred, to_image
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.fourier import Shape, measured, resize_centred, to_image
 from hcorosa_cli.solver.derivatives import norm
 from hcorosa_cli.threads import share
 
-FOLDED = 0.01  # of the image's energy
+TOUCHING = 0.3  # an object that is dimmer than this at the border can't fold over it
+FOLDED = 0.005  # of the image's energy
 WEAKEST_MAP = 0.3  # of the strongest
+FOLDS = "the object seems to fold over the field of view, which one set of maps can't describe"
 
 
 class Maps(NamedTuple):
     values: np.ndarray
-    """(channel, ...), with a norm of at most 1 at each pixel."""
+    """(channel, ...) or (channel, set, ...). No image gains in norm by them."""
     shading: np.ndarray | float = 1.0
     """What the image that they multiply is multiplied by, to give the result."""
     warnings: tuple[str, ...] = ()
     estimated: bool = False
+    phased: bool = False
+    """Whether they hold the image's smooth phase already."""
 
 
-def find_maps(block: Block, encoding: Encoding, channels: Channels, magnitude: np.ndarray) -> Maps:
+def find_maps(block: Block, encoding: Encoding, channels: Channels, sets: str, real: bool) -> Maps:
     """The maps of a slice, of a volume, or of the still image of a series."""
     if block.maps is not None:
         return given_maps(block.maps, channels)
     if len(block.values) == 1:
         return Maps(np.ones((1, *encoding.shape), np.complex64))
-    if block.axis is None and block.on_grid:
-        return estimated_maps(encoding, channels, block.calibration, magnitude)
     planes = _calibration_planes(block, encoding, channels)
-    fitted = share(lambda plane: fitted_maps(*plane, channels.noise, block.shape[-2:]), planes)
-    maps = fitted[0] if block.axis in (None, "time") else np.stack(fitted, 1)
-    return Maps(maps, norm(mix(np.linalg.pinv(channels.matrix), maps)), (), True)
+    found = share(lambda plane: plane_maps(*plane, channels.noise, block.shape[-2:], sets), planes)
+    count = max(maps.shape[1] for maps, _ in found)
+    padded = [np.pad(m, [(0, 0), (0, count - m.shape[1]), (0, 0), (0, 0)]) for m, _ in found]
+    maps = padded[0] if block.axis in (None, "time") else np.stack(padded, 2)
+    # Back to the brightness of the original coils' root sum of squares.
+    shading = norm(mix(np.linalg.pinv(channels.matrix), maps))
+    if not real:
+        # Maps take up some of the image's phase. The result's is that of the principal coil.
+        principal = np.linalg.eigh(channels.samples @ channels.samples.conj().T)[1][:, -1]
+        principal *= np.exp(-1j * np.angle(principal[abs(principal).argmax()]))
+        shading = shading * np.exp(1j * np.angle(np.tensordot(principal.conj(), maps, 1)))
+    warnings = (f"{FOLDS}; try --map-sets 2",) * (sets == "1" and any(folds for _, folds in found))
+    if count > 1:
+        return Maps(maps, shading, warnings, estimated=True)
+    return Maps(maps[:, 0], shading[0], warnings, estimated=True, phased=block.calibration is None)
+
+
+def plane_maps(
+    encoding: Encoding, samples: np.ndarray, noise: float, shape: Shape, sets: str
+) -> tuple[np.ndarray, bool]:
+    """Maps (channel, set, row, col), and whether the object folds over the field of view."""
+    region = centre_of(encoding)
+    has_centre = min(region) >= FULL_CENTRE
+    if sets == "2" and not has_centre:
+        raise DataError(
+            f"its fully sampled centre is {region[0]} x {region[1]}; --map-sets 2 needs "
+            f"{FULL_CENTRE} x {FULL_CENTRE}, or --maps"
+        )
+    fit = fitted_maps(encoding, samples, noise, shape, has_centre)
+    if sets != "2" and not (has_centre and fit.at_border > TOUCHING):
+        return fit.maps[:, None], False
+    calibration = calibration_data(encoding, samples, region)
+    subspace = espirit(calibration, shape, noise)
+    folds = folded_share(subspace, calibration) > FOLDED
+    doubled = sets == "2" or (folds and sets == "auto")
+    return two_sets(subspace, fit.maps) if doubled else fit.maps[:, None], folds
+
+
+def given_maps(maps: np.ndarray, channels: Channels) -> Maps:
+    """The solver is quickest with maps of unit norm, so it finds the image times their norm.
+
+    Where the coils see little, that division would amplify the noise, so it stops short.
+    `maps` hold all coils of the first set, and then those of any second.
+    """
+    size, by_set = (
+        float(abs(maps).max()),
+        maps.reshape(-1, channels.matrix.shape[1], *maps.shape[1:]),
+    )
+    mixed = mix(channels.matrix, by_set.swapaxes(0, 1) / size)
+    lengths = norm(mixed)
+    inverse = (lengths > 0) / np.maximum(lengths, WEAKEST_MAP * lengths.max())
+    if len(by_set) == 1:
+        return Maps(mixed[:, 0] * inverse[0], inverse[0] / size)
+    # Sets that are not orthogonal add up to a gain above 1.
+    overlap = abs((mixed[:, 0].conj() * mixed[:, 1]).sum(0)) * inverse.prod(0)
+    inverse /= np.sqrt(1 + overlap)
+    return Maps(mixed * inverse, inverse / size)
 
 
 def _calibration_planes(
@@ -50,45 +108,14 @@ def _calibration_planes(
         kspace = mix(channels.matrix, block.calibration)
     elif block.axis == "depth":
         # Only lines that are measured through the centre give each slice a k-space.
-        lines = resize_centred(block.mask, (SMALLEST_REGION // 2, *block.shape[1:])).all(0)
+        lines = resize_centred(
+            block.mask, (min(FULL_CENTRE // 2, len(block.mask)), *block.shape[1:])
+        ).all(0)
         kspace = to_image(mix(channels.matrix, block.values * lines), [-3])
+    elif isinstance(encoding, Series):
+        pairs = zip(encoding.planes, encoding.spans, strict=True)
+        return [(own, channels.samples[:, span]) for own, span in pairs]
     else:
-        return [(own, channels.samples[:, span]) for own, span in _planes(encoding)]
+        return [(encoding, channels.samples)]
     planes = kspace.reshape(len(kspace), -1, *kspace.shape[-2:]).swapaxes(0, 1)
     return [(Grid.of(measured(plane)), plane[:, measured(plane)]) for plane in planes]
-
-
-def _planes(encoding: Encoding) -> list[tuple[Encoding, slice]]:
-    if isinstance(encoding, Series):
-        return list(zip(encoding.planes, encoding.spans, strict=True))
-    return [(encoding, slice(None))]
-
-
-def given_maps(maps: np.ndarray, channels: Channels) -> Maps:
-    """The solver is quickest with maps of unit norm, so it finds the image times their norm.
-
-    Where the coils see little, that division would amplify the noise, so it stops short.
-    """
-    size = float(abs(maps).max())
-    mixed = mix(channels.matrix, maps / size)
-    lengths = norm(mixed)
-    inverse = (lengths > 0) / np.maximum(lengths, WEAKEST_MAP * lengths.max())
-    return Maps(mixed * inverse, inverse / size)
-
-
-def estimated_maps(
-    encoding: Encoding, channels: Channels, other: np.ndarray | None, magnitude: np.ndarray
-) -> Maps:
-    """ESPIRiT's maps, from the samples' centre or from `other` k-space of the same coils."""
-    given = None if other is None else mix(channels.matrix, other)
-    region = calibration_data(encoding, channels.samples, given)
-    maps, eigenvalues = espirit(region, encoding.shape, channels.noise if given is None else 0)
-    # Back to the brightness of the original coils' root sum of squares.
-    shading = norm(mix(np.linalg.pinv(channels.matrix), maps))
-    if folded_share(eigenvalues, magnitude) <= FOLDED:
-        return Maps(maps, shading, (), True)
-    warning = (
-        "one set of coil maps can't describe this scan: the object seems to fold over "
-        "the field of view, and will leave artefacts there"
-    )
-    return Maps(maps, shading, (warning,), True)

@@ -15,7 +15,7 @@ from hcorosa_cli.calibration.maps import find_maps
 from hcorosa_cli.calibration.noise import Evidence, examine_planes
 from hcorosa_cli.calibration.phase import recentred, smooth_phase
 from hcorosa_cli.calibration.pooling import pooled, shared_start
-from hcorosa_cli.calibration.strength import complex_level, real_level
+from hcorosa_cli.calibration.strength import is_unsure, real_level, sense_level
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import resize_centred, to_image
 from hcorosa_cli.solver.derivatives import norm
@@ -29,6 +29,7 @@ class Wishes(NamedTuple):
     model: str = "auto"
     needs_real: str | None = None
     """The option that works on real images alone, if one was given."""
+    map_sets: str = "auto"
 
 
 @dataclass(frozen=True)
@@ -36,17 +37,28 @@ class Model:
     acquisition: Acquisition
     noise: float
     level: float
-    """The noise level that λ follows."""
+    """The automatic λ, for a method of strength 1."""
     peak: float
     """In the samples' units."""
     shading: np.ndarray | float = 1.0
     warnings: tuple[str, ...] = ()
+    sets: int = 1
+    """Of coil maps. With two, the solver's image has an axis for them."""
     open_ends: bool = False
     """Whether the solver's image has a spare plane at each end."""
 
+    @property
+    def unsure(self) -> bool:
+        """Whether `level` is only where a search should start."""
+        return isinstance(self.acquisition, Sense) and is_unsure(self.acquisition, self.noise)
+
     def result(self, image: np.ndarray) -> np.ndarray:
         """The block's image from the solver's, with a peak of about 1."""
-        return (image[..., 1:-1, :, :] if self.open_ends else image) * self.shading
+        image = (image[..., 1:-1, :, :] if self.open_ends else image) * self.shading
+        if self.sets == 1:
+            return image
+        combined = norm(image)
+        return combined if self.acquisition.real else combined * np.exp(1j * np.angle(image[0]))
 
 
 def calibrate(block: Block, wishes: Wishes) -> Model:
@@ -56,16 +68,20 @@ def calibrate(block: Block, wishes: Wishes) -> Model:
         real |= wishes.model == "auto" and _seems_real(block, evidence, wishes)
     if real and evidence:
         alike = block.axis != "depth" and (block.mask == block.planes()[1][0]).all()
-        model = _real_model(block, evidence) if alike else _sense_model(block, real, evidence.noise)
+        model = (
+            _real_model(block, evidence)
+            if alike
+            else _sense_model(block, wishes, real, evidence.noise)
+        )
         return replace(model, warnings=(HAS_PHASE,) * (evidence.verdict == "phase"))
     if real:
-        return _sense_model(block, real)
+        return _sense_model(block, wishes, real)
     if wishes.needs_real:
         raise DataError(
             f"{wishes.needs_real} is for real images, and this one is complex; see --model"
         )
     block, ramp = recentred(block)
-    model = _sense_model(block, real)
+    model = _sense_model(block, wishes, real)
     return replace(model, shading=model.shading * ramp)
 
 
@@ -90,39 +106,45 @@ def _real_model(block: Block, evidence: Evidence) -> Model:
     )
 
 
-def _sense_model(block: Block, real: bool, known_noise: float | None = None) -> Model:
+def _sense_model(
+    block: Block, wishes: Wishes, real: bool, known_noise: float | None = None
+) -> Model:
     encoding, samples = block.encoded()
     channels = find_channels(encoding, samples, block.noise, known_noise)
     # The frames of a series share their maps and most of their phase.
     over_time = block.axis == "time"
     view, seen = pooled(encoding, channels.samples) if over_time else (encoding, channels.samples)
-    magnitude = norm(view.adjoint(view.density_weights * seen))
-    maps, scale = (
-        find_maps(block, view, channels._replace(samples=seen), magnitude),
-        float(magnitude.max()),
-    )
-
-    values, shading = maps.values, maps.shading
+    maps = find_maps(block, view, channels._replace(samples=seen), wishes.map_sets, real)
+    values, shading, sets = maps.values, maps.shading, maps.values.ndim - len(view.shape)
+    scale = float(norm(view.adjoint(view.density_weights * seen)).max())
     # A real image has no phase to take out, but the phase of estimated maps is arbitrary.
-    if maps.estimated or not real:
-        phase = smooth_phase(Sense(view, seen / scale, values), channels.noise / scale)
+    if not maps.phased and (maps.estimated or not real):
+        phase = smooth_phase(view, seen / scale, values, channels.noise / scale)
         values, shading = values * phase, shading if real else shading * phase
+
     start = None
     if over_time:
         still, values = Sense(view, seen, values, real), np.expand_dims(values, -3)
+        shading = np.expand_dims(shading, -3) if np.ndim(shading) else shading
         start = shared_start(Sense(encoding, channels.samples, values, real), still)
         scale = float(abs(start).max())
         start /= scale
-
     samples, noise = channels.samples / scale, channels.noise / scale
-    level = noise if block.axis else complex_level(encoding, samples, noise)
-    open_ends = isinstance(encoding, Series)
-    data = (
-        _with_open_ends(encoding, samples, values, real, start)
-        if isinstance(encoding, Series)
-        else Sense(encoding, samples, values, real)
+    if isinstance(encoding, Series):
+        data = _with_open_ends(encoding, samples, values, real, start)
+    else:
+        data = Sense(encoding, samples, values, real)
+    warnings = channels.warnings + maps.warnings
+    return Model(
+        data,
+        noise,
+        sense_level(data, noise),
+        scale,
+        shading,
+        warnings,
+        sets,
+        isinstance(encoding, Series),
     )
-    return Model(data, noise, level, scale, shading, maps.warnings, open_ends)
 
 
 def _with_open_ends(

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.block import Block
-from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region
-from hcorosa_cli.fourier import PLANE, blur, measured
+from hcorosa_cli.calibration.centre import FULL_CENTRE, calibration_region
+from hcorosa_cli.fourier import PLANE, dft, frequencies, idft, measured
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.derivatives import HESSIAN
 from hcorosa_cli.solver.proximal import shrink_triple
@@ -34,7 +35,7 @@ def recentred(block: Block) -> tuple[Block, np.ndarray | float]:
     own_maps = len(values) > 1 and block.maps is None and block.calibration is None
     if (
         own_maps
-        and min(calibration_region(measured(mask.reshape(-1, *mask.shape[-2:])))) < SMALLEST_REGION
+        and min(calibration_region(measured(mask.reshape(-1, *mask.shape[-2:])))) < FULL_CENTRE
     ):
         return block, 1.0
     rows, cols = (np.arange(side) - side // 2 for side in block.shape[-2:])
@@ -42,13 +43,24 @@ def recentred(block: Block) -> tuple[Block, np.ndarray | float]:
     return replace(block, values=values, mask=mask), np.exp(2j * np.pi * turns).astype("F")
 
 
-def smooth_phase(acquisition: Sense, noise: float) -> np.ndarray:
+def smooth_phase(
+    encoding: Encoding, samples: np.ndarray, maps: np.ndarray, noise: float
+) -> np.ndarray:
     """exp(iφ) of a quick, coarse reconstruction, which aliasing spoils less than zero filling."""
-    solver = Admm(acquisition, None)
+    solver = Admm(Sense(encoding, samples, maps), None)
     solver.restrict(2)
     scale = solver.spacing**-2
     tv2 = Term(HESSIAN, shrink_triple, (scale,), stiffness=scale)
     solver.minimise([tv2], 0.3 * (noise + 0.001), Pace(20, 14, 1.8))
-    pilot, width = solver.restrict(0), PHASE_WIDTH * max(acquisition.shape[-2:])
-    # The wider blur carries the phase smoothly on into the background.
-    return np.exp(1j * np.angle(blur(pilot, width) + 0.3 * blur(pilot, 4 * width)))
+    return smooth_turn(solver.restrict(0))
+
+
+def smooth_turn(image: np.ndarray) -> np.ndarray:
+    """exp(iφ) of the blurred image. A wider blur carries it smoothly on into the background."""
+    squares = sum(f.astype(np.float32) ** 2 for f in frequencies(image.shape[-2:]))
+    narrow = -2 * (np.pi * PHASE_WIDTH * max(image.shape[-2:])) ** 2 * squares
+    blurred = idft(
+        dft(image) * (np.exp(narrow) + 0.3 * np.exp(16 * narrow)), image.shape[-2:], False
+    )
+    blurred += 1e-20
+    return blurred / abs(blurred)

@@ -5,7 +5,7 @@ import numpy as np
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.sense import Part, Sense
-from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region
+from hcorosa_cli.calibration.centre import FULL_CENTRE, calibration_region
 from hcorosa_cli.fourier import measured, to_image
 
 SHARING = 1.5  # frames, over which another frame's sample falls in weight by e
@@ -17,7 +17,7 @@ def still_kspace(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
     That is the strongest frame with a centre of its own, as frames may differ in sign or phase.
     Failing one, it is the mean of the frames that measured each sample.
     """
-    own = [n for n, frame in enumerate(mask) if min(calibration_region(frame)) >= SMALLEST_REGION]
+    own = [n for n, frame in enumerate(mask) if min(calibration_region(frame)) >= FULL_CENTRE]
     if own:
         return kspace[:, max(own, key=lambda n: np.linalg.norm(kspace[:, n]))]
     return kspace.sum(1) / mask.sum(0, np.float32).clip(1)

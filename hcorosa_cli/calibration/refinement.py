@@ -4,21 +4,46 @@ The maps are sums of cosines, with a penalty on their bending. Unlike ESPIRiT's 
 sampled centre, and they are not periodic, so an object may fill the field of view.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.sense import Sense
-from hcorosa_cli.fourier import Shape
+from hcorosa_cli.calibration.phase import smooth_turn
+from hcorosa_cli.fourier import Shape, resample
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.derivatives import HESSIAN, norm
 from hcorosa_cli.solver.proximal import shrink_triple, square
 from hcorosa_cli.solver.term import Pace, Term
 
-SIDE = 96  # of the coarse image
+SIDE = 80  # of the coarse image
 ORDER = 16  # cosines along each axis
 BENDING = 3e-6
-ROUNDS, IMAGE_STEPS, MAP_STEPS = 3, 8, 4
-FIRST_BLUR = 0.03  # of the field of view
+IMAGE_STEPS, MAP_STEPS = 7, 3
+MOMENTUM = 0.7
+
+
+class Course(NamedTuple):
+    """The rounds. The penalties on the maps and on the image start so many times their last."""
+
+    rounds: int
+    bending: float
+    smoothing: float
+    blur: float
+    """Of the coil images that give the first maps, as a share of the field of view."""
+
+
+# Without a full centre the first maps are aliased, so they start very smooth.
+FROM_CENTRE, WITHOUT_CENTRE = Course(2, 1, 1, 0.03), Course(16, 1000, 30, 0.075)
+
+
+class Fit(NamedTuple):
+    maps: np.ndarray
+    """(coil, row, col), of unit norm, with the image's smooth phase."""
+    at_border: float
+    """The image's brightness along its brightest edge, over its RMS. 0 for a slice of air."""
 
 
 class Cosines:
@@ -58,9 +83,9 @@ class Cosines:
 class MapFit:
     """argmin_a ‖√w (E x B a - m)‖² + α ‖x‖² ‖Δ B a‖² for each coil, given the image x."""
 
-    def __init__(self, basis: Cosines, image: np.ndarray) -> None:
+    def __init__(self, basis: Cosines, image: np.ndarray, bending: float) -> None:
         self.basis, self.image, self.power = basis, image, square(image)
-        self.penalty = BENDING * (float(self.power.sum()) + 1e-20) * basis.bending()
+        self.penalty = bending * (float(self.power.sum()) + 1e-20) * basis.bending()
         self.inverse = np.linalg.inv(basis.gram(self.power) + np.diag(self.penalty)).astype("f")
         """Of the normal matrix if every sample were measured."""
 
@@ -90,33 +115,41 @@ class MapFit:
         return start
 
 
-def fitted_maps(encoding: Encoding, samples: np.ndarray, noise: float, full: Shape) -> np.ndarray:
-    """Maps (coil, *full) of unit norm, for the samples of one plane with the same field of view."""
+def fitted_maps(
+    encoding: Encoding, samples: np.ndarray, noise: float, full: Shape, has_centre: bool
+) -> Fit:
+    """Maps on a plane of `full` pixels, for the samples of one with the same field of view."""
     shape = tuple(min(side, SIDE) for side in encoding.shape)
     if shape != encoding.shape:
+        noise *= (math.prod(shape) / math.prod(encoding.shape)) ** 0.5
         encoding, samples = encoding.coarsened(samples, shape)
-    basis = Cosines(shape, full)
-    # The first image is real, so that its phase can have no vortex for the maps to undo.
+    basis, course = Cosines(shape, full), FROM_CENTRE if has_centre else WITHOUT_CENTRE
     cycles = np.hypot(*(encoding.points * np.array(shape)[:, None]))
-    taper = np.exp(-2 * (np.pi * FIRST_BLUR * cycles) ** 2).astype(np.float32)
+    taper = np.exp(-2 * (np.pi * course.blur * cycles) ** 2).astype(np.float32)
     blurred = encoding.adjoint(encoding.weights * taper * samples)
-    image = norm(blurred) + 1e-20
+    # The first image is real, so that its phase can have no vortex for the maps to undo.
+    maps, image = _unit(blurred)
     peak = float(image.max())
-    maps, image, samples = blurred / image, (image / peak).astype(np.complex64), samples / peak
-    lam = 0.15 * noise / peak + 0.001
-    for turn in range(1 + ROUNDS):
-        if turn:
-            solver = Admm(Sense(encoding, samples, maps, start=image), None)
-            image = solver.minimise(
-                [Term(HESSIAN, shrink_triple, (1,))], lam, Pace(IMAGE_STEPS, 14, 1.8)
-            )
-        fit = MapFit(basis, image)
-        coefficients = fit.nearest(maps)
-        if turn:
-            coefficients = fit.improved(coefficients, encoding, samples)
-        maps, lengths = _unit(basis.expand(coefficients))
+    image, noise = (image / peak).astype(np.complex64), noise / peak
+    encoding, samples = encoding.quickest(samples / peak)
+
+    coefficients = MapFit(basis, image, BENDING * course.bending).nearest(maps)
+    maps, tv2 = _unit(basis.expand(coefficients))[0], [Term(HESSIAN, shrink_triple, (1,))]
+    for left in np.linspace(1, 0, course.rounds + 1)[1:].tolist():
+        lam = (0.3 * noise + 0.001) * course.smoothing**left
+        solver = Admm(Sense(encoding, samples, maps, start=image), None)
+        image = solver.minimise(tv2, lam, Pace(IMAGE_STEPS, 14, 1.8))
+        fit, last = MapFit(basis, image, BENDING * course.bending**left), coefficients
+        coefficients = fit.improved(fit.nearest(maps), encoding, samples)
+        onward = MOMENTUM * (0 < left < 1 - 1.5 / course.rounds) * (coefficients - last)
+        maps, lengths = _unit(basis.expand(coefficients + onward))
         image = image * lengths
-    return _unit(Cosines(full, full).expand(coefficients))[0]
+
+    energy, variance = (np.sum(encoding.weights * x) for x in (square(samples).mean(0), noise**2))
+    size = abs(image) / np.sqrt(square(image).mean())
+    border = max(float(np.sqrt(square(edge).mean())) for edge in (size[0], size[:, 0]))
+    maps = _unit(Cosines(full, full).expand(coefficients))[0] * smooth_turn(resample(image, full))
+    return Fit(maps, border if energy > 2 * variance else 0)
 
 
 def _unit(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,29 +1,70 @@
-"""The noise level that the automatic λ follows, for each kind of data.
+"""The automatic λ, which each method multiplies by its strength. Images have a peak of 1.
 
-All were fitted against λ tuned on the truth, over the sample images and every pattern.
+Every rule was fitted against λ tuned on the truth; `benchmarks/strength.py` refits that for coils.
 """
+
+import math
 
 import numpy as np
 
 from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.noise import outer_noise
 
+SLOPE, FLOOR = 0.85, 0.001
+LEAST = 1e-6
+QUIET = 0.001  # below this σ, the gaps set λ
+RING = 0.06, 0.18  # cycles per pixel
+# On the terms of `coil_features`, from 160 noisy cases of ten images and 2 to 32 coils.
+COIL_FIT = np.array([2.9, 1.77, -0.07, 0.55, 0.25, 0.26, -0.15])
 
-def real_level(acquisition: Cartesian, noise: float) -> float:
+
+def real_level(data: Cartesian, noise: float) -> float:
     """With gaps to fill, the best λ goes as σ.
 
     The more of k-space is known, the more the task is to remove noise, where it grows faster.
     """
-    if len(acquisition.shape) > 2:
-        return 1.8 * noise
-    known = min(float(np.mean(acquisition.transfer > 0)), 0.4)
-    return noise * (0.94 + known * min((noise - 0.035) / 0.06, 1))
+    known = float(np.mean(data.transfer > 0))
+    gain = 1.8 if len(data.shape) > 2 else 0.94 + min(known, 0.4) * min((noise - 0.035) / 0.06, 1)
+    return _level(gain * noise, known)
 
 
-def complex_level(encoding: Encoding, samples: np.ndarray, noise: float) -> float:
+def sense_level(data: Sense, noise: float) -> float:
+    encoding = data.encoding
+    known = float(encoding.density_weights.sum()) / math.prod(encoding.shape)
+    if len(encoding.shape) > 2:
+        return _level(noise, known)
+    if len(data.samples) > 1:
+        return math.exp(COIL_FIT @ coil_features(encoding, noise))
     if encoding.on_grid:
         # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
-        return 1.25 * noise**2 / (noise + 0.03)
+        return _level(1.25 * noise**2 / (noise + 0.03), known)
     # A real trajectory is never quite the nominal one, which adds to the noise.
-    return outer_noise(samples, encoding.distance)
+    return _level(outer_noise(data.samples, encoding.distance), 0)
+
+
+def is_unsure(data: Sense, noise: float) -> bool:
+    """Whether λ is better found on held-out samples. Few coils can't tell noise from detail."""
+    encoding, coils = data.encoding, len(data.samples)
+    has_gaps = encoding.density_weights.sum() < 0.9 * math.prod(encoding.shape)
+    quiet = noise < (0.01 if coils < 4 else 0.0015)
+    return bool(len(encoding.shape) == 2 and coils > 1 and has_gaps and quiet)
+
+
+def coil_features(encoding: Encoding, noise: float) -> np.ndarray:
+    """What log λ is linear in: the noise, the share of k-space known, and how that is spread."""
+    pixels, weights = math.prod(encoding.shape), encoding.density_weights
+    known, crowding = math.log(weights.sum() / pixels), math.log(weights.size / weights.sum())
+    # How many times sparser than the grid the samples are where most of the detail lies.
+    ring = (encoding.distance > RING[0]) & (encoding.distance < RING[1])
+    area = math.pi * (RING[1] ** 2 - RING[0] ** 2) * pixels
+    gap = math.log(np.clip(area / (weights[ring].sum() + 1), 1, 20))
+    loudness = math.log(min(noise, 0.3) + QUIET)
+    centred = loudness + 4.5
+    return np.array([1, loudness, centred**2, known, crowding, gap, centred * gap])
+
+
+def _level(noise: float, known: float) -> float:
+    """The floor is for filling gaps, so clean data that has none is left as it is."""
+    return max(SLOPE * noise + FLOOR * min(10 * (1 - known), 1), LEAST)

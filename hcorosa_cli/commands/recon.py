@@ -78,7 +78,8 @@ def _shape(ctx: object, param: object, text: str | None) -> tuple[int, int] | No
 @_choice("joint", "The axis along which images are reconstructed together.")
 @click.option("--keep-phase", is_flag=True, help="Write a complex image, not its magnitude.")
 @common.axes_option
-@click.option("--maps", type=common.SOURCE, help="Coil sensitivities.  [default: by ESPIRiT]")
+@click.option("--maps", type=common.SOURCE, help="Coil sensitivities.  [default: from the data]")
+@_choice("map_sets", "Two describe a field of view that folds.")
 @click.option("--trajectory", type=common.SOURCE, help="Where samples lie, in cycles per pixel.")
 @click.option(
     "--shape", metavar="ROWSxCOLS", callback=_shape, help="The image's, for --trajectory."

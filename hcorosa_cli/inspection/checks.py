@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region, needed_region
+from hcorosa_cli.calibration.centre import ghost
 from hcorosa_cli.calibration.phase import peak_offset
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import PLANE, resize_centred
@@ -16,6 +16,9 @@ from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.inputs import Hints, Raw
 from hcorosa_cli.inspection.survey import Survey
 from hcorosa_cli.stack import check_peak, in_slice
+
+SPARSE_CENTRE = 0.7  # of the middle 5 x 5
+WEAK_CENTRE = 0.5  # the ghost's height, as with every third line and a centre of three
 
 
 class Case(NamedTuple):
@@ -70,15 +73,29 @@ def centre_is_measured(case: Case) -> Iterator[str]:
 def maps_can_be_estimated(case: Case) -> Iterator[str]:
     survey, convention = case.survey, case.found if case.hints.fft == "auto" else case.hints.fft
     other = case.has_maps or (case.raw and case.raw.calibration)
-    shared = {"time", "depth"} & set(survey.sampled.kspace.axes)
-    if len(survey.values) == 1 or other or shared or not case.hints.solves:
+    axes = survey.sampled.kspace.axes
+    if len(survey.values) == 1 or other or "depth" in axes or not case.hints.solves:
         return
     echo = peak_offset(conventions.centre_mask(np.where(survey.mask, survey.values, 0), convention))
-    for mask, indices in survey.patterns():
+    patterns = survey.patterns()
+    if "time" in axes:  # frames lend each other their samples
+        patterns = [(np.logical_or.reduce([mask for mask, _ in patterns]), [()])]
+    for mask, indices in patterns:
         centred = conventions.centre_mask(mask, convention)
-        if min(calibration_region(np.roll(centred, -echo, PLANE))) < SMALLEST_REGION:
-            needed_region(centred, in_slice(indices[0]))
-    yield from ()
+        height = min(ghost(centred), ghost(np.roll(centred, -echo, PLANE)))
+        fault = f"its sampling{in_slice(indices[0])} is regular with"
+        if height > 0.99:
+            raise DataError(
+                f"{fault} no calibration region, so the coil maps can't be told from their "
+                "aliases; pass --maps"
+            )
+        if height > WEAK_CENTRE:
+            yield f"{fault} a very small centre; look for ghosts, or pass --maps"
+        elif (
+            max(resize_centred(m, (5, 5)).mean() for m in (centred, np.roll(centred, -echo, PLANE)))
+            < SPARSE_CENTRE
+        ):
+            yield f"the centre of k-space is sparse{in_slice(indices[0])}, so the coil maps may be wrong; pass --maps"
 
 
 CHECKS: list[Check] = [

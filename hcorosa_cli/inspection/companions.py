@@ -9,16 +9,23 @@ from hcorosa_cli.stack import Stack, arrange_maps, finite, stack_of
 
 
 def checked_maps(given: Stored, hints: Hints, found: Measurement) -> Stack:
-    maps = given.stack(role="maps") if given.axes else arrange_maps(given.array, hints.axes)
-    kspace, shape = found.kspace, maps.shape
-    if found.readout and "slice" in maps.axes:
-        maps = stack_of(
-            maps.whole().swapaxes(-4, -3) if maps.coils > 1 else maps.whole(), maps.axes
+    """Maps whose coil axis holds the first set, and then any second."""
+    kspace, shape = found.kspace, given.data.shape
+    maps = given.stack(role="maps") if given.axes else _by_set(given.array, hints, found)
+    if maps.coils == 2 * kspace.coils > 2:
+        first, second = np.split(maps.whole(), 2, -3)
+        maps = stack_of(first, maps.axes) if hints.map_sets == "1" or not second.any() else maps
+    elif hints.map_sets == "2":
+        raise DataError(
+            f"its shape is {shape}; --map-sets 2 needs a first or last axis of 2", "maps"
         )
-        turned = found.sliced(np.asarray(maps.array))
-        maps = stack_of(turned.swapaxes(-4, -3) if kspace.coils > 1 else turned, maps.axes)
+    if found.readout and "slice" in maps.axes:
+        space = maps.whole().swapaxes(-4, -3) if maps.coils > 1 else maps.whole()
+        turned = found.sliced(space)
+        maps = stack_of(turned.swapaxes(-4, -3) if maps.coils > 1 else turned, maps.axes)
+    coils = maps.coils // (2 if maps.coils == 2 * kspace.coils > 2 else 1)
     batch = kspace.batch[len(kspace.batch) - len(maps.batch) :]
-    if (maps.batch, maps.coils, maps.plane) != (batch, kspace.coils, found.grid):
+    if (maps.batch, coils, maps.plane) != (batch, kspace.coils, found.grid):
         plane = found.shape[-2:] if found.readout else found.grid
         raise DataError(
             f"its shape is {shape}; the k-space needs {(kspace.coils, *plane)} as coil, row, col, "
@@ -29,6 +36,17 @@ def checked_maps(given: Stored, hints: Hints, found: Measurement) -> Stack:
     if not sum(finite(maps.read(index), index, "maps").any() for index in maps.indices()):
         raise DataError("the maps are zero everywhere", "maps")
     return maps
+
+
+def _by_set(array: np.ndarray, hints: Hints, found: Measurement) -> Stack:
+    """An axis of 2, first or last, holds sets unless the k-space has such an axis."""
+    array, kspace = array.squeeze() if array.ndim > len(found.kspace.shape) else array, found.kspace
+    spare = array.ndim > len(kspace.shape) or (array.ndim == 4 and kspace.batch[-1] != 2)
+    place = next((n for n in (0, -1) if array.ndim > 3 and array.shape[n] == 2), None)
+    if place is None or not spare or kspace.coils == 1 or array.dtype.kind != "c":
+        return arrange_maps(array, hints.axes)
+    sets = [arrange_maps(one, hints.axes) for one in np.moveaxis(array, place, 0)]
+    return stack_of(np.concatenate([one.whole() for one in sets], -3), sets[0].axes)
 
 
 def checked_reference(given: Stored, hints: Hints, found: Measurement) -> Stack:

@@ -79,6 +79,7 @@ class Hints(NamedTuple):
     solves: bool = True
     """False for zero filling, which needs no coil maps."""
     spokes_per_frame: int | None = None
+    map_sets: str = "auto"
 
     @property
     def image_axes(self) -> Axes | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hcorosa_cli.calibration.block import Block
-from hcorosa_cli.calibration.espirit import SMALLEST_REGION, calibration_region
+from hcorosa_cli.calibration.centre import FULL_CENTRE, calibration_region
 from hcorosa_cli.calibration.pooling import still_kspace
 from hcorosa_cli.calibration.refinement import SIDE
 from hcorosa_cli.fourier import Shape, measured, resize_centred
@@ -73,7 +73,7 @@ class Measurement:
         calibrates = maps is None and len(values) > 1 and trajectory is None
         other = self.raw.calibration(index) if calibrates and self.raw.calibration else None
         borrows = calibrates and alone and other is None and "time" in self.axes
-        if borrows and min(calibration_region(mask)) < SMALLEST_REGION:
+        if borrows and min(calibration_region(mask)) < FULL_CENTRE:
             other = self._still(index[1:])
         return Block(
             values if self.gain == 1 else self.gain * values,

@@ -1,7 +1,7 @@
 """What a method is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +31,17 @@ class Settings(NamedTuple):
     denoiser: bytes = b""
     sides: tuple[float, ...] = (1.0, 1.0, 1.0)
     """A voxel's, with the shortest 1."""
+    coils: int = 1
+    one_sided: bool = False
+    """Whether one side of k-space is missing."""
     over_time: bool = False
     open_ends: bool = False
     """Whether a block's first and last planes are spare ones, which may be parted."""
+
+    @property
+    def texture(self) -> float:
+        """The size of a derivative that counts as texture. Coils amplify noise to any size."""
+        return 0.03 + self.noise if self.coils == 1 else 100
 
 
 class Result(NamedTuple):
@@ -57,11 +65,17 @@ class Method:
     """λ whatever the noise, for a method whose authors fixed it."""
     effort: float = 1.0
     """About how long one of its steps takes, relative to H-COROSA's."""
+    coils: "Method | None" = None
+    """Its form for a slice with several coils, if that differs."""
     series: "Method | None" = None
     """Its form for frames that are sampled differently, if it can share along a third axis."""
     volume: "Method | None" = None
     """Its form for the slices of a volume, and for frames that are sampled alike."""
 
-    def automatic_lambda(self, noise: float) -> float:
-        """λ for complex noise of standard deviation `noise`, relative to the peak."""
-        return self.constant_lambda or self.strength * (0.85 * noise + 0.001)
+    def with_coils(self, tau: float, strength: float) -> "Method":
+        """Coils amplify noise, which sharp weights would take for detail, so they get another τ."""
+        form = replace(self, fast=replace(self.fast, tau=tau), strength=strength)
+        return replace(self, coils=form)
+
+    def automatic_lambda(self, level: float) -> float:
+        return self.constant_lambda or self.strength * level

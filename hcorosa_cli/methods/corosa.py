@@ -7,6 +7,7 @@ import numpy as np
 
 from hcorosa_cli.kernels.sweep import Pixels, sweep
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
+from hcorosa_cli.methods.realness import realness
 from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, eigenvalues
 from hcorosa_cli.solver.proximal import (
     shrink_eigenvalue_parts,
@@ -59,6 +60,8 @@ class Pyramid:
     opening_weight: float
     """Each eigenvalue's weight in the first stage, which has no guide and so is plain HS."""
     rho: float
+    uses_phase: bool = True
+    """Whether a complex image gets the term for a smooth phase."""
 
     def __call__(self, solver: Solver, settings: Settings) -> Result:
         self.coarse_stages(solver, settings)
@@ -75,7 +78,9 @@ class Pyramid:
             self.stage(solver, settings, level)
 
     def stage(self, solver: Solver, settings: Settings, level: int) -> Result:
-        terms, betas = self.terms(solver, solver.restrict(level), settings.tau)
+        guide = solver.restrict(level)
+        terms, betas = self.terms(solver, guide, settings.tau)
+        terms += realness(solver, guide, settings) if self.uses_phase else []
         image = solver.minimise(terms, settings.lam, self._pace(settings))
         return Result(image, lambda: dict(zip(TITLES, betas, strict=True)))
 
@@ -113,10 +118,11 @@ PAPER = Schedule(iterations=250, tau=1 / 255, levels=4, cycles=10)
 HCOROSA = Method(
     "hcorosa", "H-COROSA", PYRAMID, Schedule(iterations=12, tau=TAU, levels=3, cycles=1), PAPER
 )
+HCOROSA = HCOROSA.with_coils(tau=0.01, strength=1)
 COROSA = Method(
     "corosa",
     "COROSA",
-    Pyramid(corosa_weights, opening_weight=1, rho=14),
+    Pyramid(corosa_weights, opening_weight=1, rho=14, uses_phase=False),
     Schedule(iterations=20, tau=0.01, levels=3, cycles=2),
     PAPER,
     strength=0.42,

@@ -12,7 +12,7 @@ from hcorosa_cli.kernels.sweep import Pixels, sweep
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
 from hcorosa_cli.methods.corosa import PYRAMID, RELAXATION, TAU
 from hcorosa_cli.methods.lowrank import low_rank_term
-from hcorosa_cli.methods.oriented import ROUGHNESS
+from hcorosa_cli.methods.realness import realness
 from hcorosa_cli.methods.steered import steered_terms
 from hcorosa_cli.solver.derivatives import FIRST, SAME, SECOND
 from hcorosa_cli.solver.proximal import shrink_each, square
@@ -55,7 +55,7 @@ def _falling(powers: Pixels, weight: float) -> list[Pixels]:
 
 
 def steered(solver: Solver, guide: np.ndarray, settings: Settings) -> list[Term]:
-    return steered_terms(guide, settings.sides, settings.tau, ROUGHNESS + settings.noise)
+    return steered_terms(guide, settings.sides, settings.tau, settings.texture)
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,8 @@ class Joint:
     def stage(self, solver: Solver, settings: Settings, number: int) -> list[Term]:
         guide = solver.restrict(0)
         terms = self.terms(solver, guide, settings)
+        if settings.one_sided or not settings.over_time:
+            terms += realness(solver, guide, settings)
         for term in terms if settings.open_ends else ():
             _cut_seam(term)
         return [*terms, low_rank_term(guide, LOW_RANK, number)] if settings.over_time else terms

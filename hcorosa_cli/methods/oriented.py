@@ -13,6 +13,7 @@ from hcorosa_cli.fourier import blur
 from hcorosa_cli.kernels.sweep import Pixels, sweep
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
 from hcorosa_cli.methods.corosa import PYRAMID, RELAXATION, TAU
+from hcorosa_cli.methods.realness import realness
 from hcorosa_cli.solver.derivatives import FIRST, ROOT2, SAME, SECOND
 from hcorosa_cli.solver.proximal import pointwise, shrink, square
 from hcorosa_cli.solver.stencil import Stencil, correlate, outer, pad
@@ -20,7 +21,6 @@ from hcorosa_cli.solver.term import Pace, Solver, Term
 from hcorosa_cli.solver.weights import adaptive_weights
 
 DIRECTION_WIDTH, SIZE_WIDTH = 2.2, 2.1  # of Gaussians, in pixels
-ROUGHNESS = 0.03
 PYRAMID_STRENGTH = 0.75
 RHO = 6
 TITLES = "β₁, slope across", "β₂, slope along", "β₃, bend across", "β₄, bend along", "β₅, twist"
@@ -69,7 +69,7 @@ class Structure(NamedTuple):
     weights: np.ndarray
 
 
-def analyse(guide: np.ndarray, tau: float, noise: float) -> Structure:
+def analyse(guide: np.ndarray, tau: float, texture: float) -> Structure:
     """The guide's directions, and the weights of the five terms."""
     padded = pad(guide[None], 2)
     slope, bend = CELL_GRADIENT.over(padded), CENTRED_HESSIAN.over(padded)
@@ -78,7 +78,7 @@ def analyse(guide: np.ndarray, tau: float, noise: float) -> Structure:
     normals = sweep(_normals, (*tensor,), (*(pairs + np.roll(pairs, -1, -1)),))
     cell, pixel = (normals[0], normals[1]), (normals[2], normals[3])
     powers = blur(sweep(_powers, slope, bend, cell, pixel), SIZE_WIDTH)
-    return Structure(tensor, cell, pixel, sweep(rough_weights, (*powers,), tau, ROUGHNESS + noise))
+    return Structure(tensor, cell, pixel, sweep(rough_weights, (*powers,), tau, texture))
 
 
 def rough_weights(powers: Pixels, tau: float, level: float) -> list[Pixels]:
@@ -113,12 +113,14 @@ def solve_oriented(solver: Solver, settings: Settings) -> Result:
     lam, iterations = PYRAMID_STRENGTH * settings.lam, (settings.iterations + 1) // 2
     PYRAMID.coarse_stages(solver, settings._replace(lam=lam, tau=TAU, iterations=iterations))
     for _ in range(1 + settings.cycles):
-        found = analyse(solver.restrict(0), settings.tau, settings.noise)
+        guide = solver.restrict(0)
+        found = analyse(guide, settings.tau, settings.texture)
         terms = [
             Term(CELL_GRADIENT, shrink_oriented_gradient, (*found.weights[:2],), found.cell_normal),
             Term(
                 CENTRED_HESSIAN, shrink_oriented_hessian, (*found.weights[2:],), found.pixel_normal
             ),
+            *realness(solver, guide, settings),
         ]
         image = solver.minimise(terms, settings.lam, Pace(settings.iterations, RHO, RELAXATION))
     return Result(image, lambda: _maps(found))
@@ -141,4 +143,6 @@ def _maps(found: Structure) -> dict[str, np.ndarray]:
 
 
 SCHEDULE = Schedule(iterations=10, tau=0.003, levels=3, cycles=3)
-ORIENTED = Method("oriented", "Oriented", solve_oriented, SCHEDULE, SCHEDULE, strength=1.08)
+ORIENTED = Method(
+    "oriented", "Oriented", solve_oriented, SCHEDULE, SCHEDULE, strength=1.08
+).with_coils(tau=0.006, strength=1.43)

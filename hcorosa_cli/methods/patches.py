@@ -172,4 +172,4 @@ NONLOCAL = Method(
     effort=12,
     series=_joint_form(STEERED_SERIES),
     volume=_joint_form(STEERED_VOLUME),
-)
+).with_coils(tau=0.006, strength=1.43)

@@ -19,6 +19,7 @@ CHOICES = {
     "fft": ("auto", "centered", "shifted", "plain"),
     "fft_norm": ("ortho", "backward"),
     "model": ("auto", "real", "complex"),
+    "map_sets": ("auto", "1", "2"),
     "joint": ("auto", "none", "time", "slice"),
 }
 LIMITS = {
@@ -47,16 +48,17 @@ class Options:
     shape: Shape | None = None
     axes: Axes | None = None
     joint: str = "auto"
+    map_sets: str = "auto"
     spokes_per_frame: int | None = None
     form: str | None = None
-    """`series` or `volume`, once it is known that the method runs over three axes."""
+    """Which of the method's forms suits the data: `coils`, `series` or `volume`."""
     denoiser: bytes = field(default=b"", repr=False)
     """An ONNX model."""
 
     @property
     def recipe(self) -> Method:
         method = find_method(self.method)
-        return getattr(method, self.form) if self.form else method
+        return (self.form and getattr(method, self.form)) or method
 
     @property
     def can_share(self) -> bool:
@@ -79,12 +81,13 @@ class Options:
             self.shape,
             bool(self.recipe.solve),
             self.spokes_per_frame,
+            self.map_sets,
         )
 
     @property
     def wishes(self) -> Wishes:
         needs_real = "--range" if self.range else "pnp" if self.method == "pnp" else None
-        return Wishes(self.model, needs_real)
+        return Wishes(self.model, needs_real, self.map_sets)
 
     def unused(self) -> list[str]:
         """The options that were given, but that the method doesn't have."""

@@ -26,6 +26,7 @@ class Reconstruction:
         self.measurement = found = inspect(inputs, options.hints)
         self.axis = joint_axis(found, options, found.warnings.append)
         form = self.axis and ("series" if self.axis == "time" and found.varies else "volume")
+        form = form or ("coils" if found.kspace.coils > 1 else None)
         self.options = replace(options, form=form).resolved()
         if options.method == "pnp":
             check_denoiser(options.denoiser, found.grid)

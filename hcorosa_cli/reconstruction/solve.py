@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.acquisition.base import Acquisition
+from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.model import Model, calibrate
+from hcorosa_cli.calibration.validation import validated_lambda
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.kernels import sweep
 from hcorosa_cli.methods.base import Result
@@ -31,6 +34,7 @@ class Outcome:
     model: str | None = None
     lam: float | None = None
     noise: float | None = None
+    sets: int = 1
     filled: np.ndarray | None = None
     """Only for a preview: the zero-filled image."""
     maps: dict[str, np.ndarray] = field(default_factory=dict)
@@ -79,13 +83,17 @@ def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> O
     method, model = options.recipe, calibrate(block, options.wishes)
     real, scale = model.acquisition.real, model.peak * unit
 
-    def run(lam: float) -> Result:
+    def run(lam: float, data: Acquisition = model.acquisition) -> Result:
         assert method.solve
-        solver = _solver(model, scale, options, setup.tick)
+        solver = _solver(replace(model, acquisition=data), scale, options, setup.tick)
         return method.solve(
             solver,
             options.settings(lam, model.noise)._replace(
-                sides=block.sides, over_time=block.axis == "time", open_ends=model.open_ends
+                sides=block.sides,
+                coils=len(block.values),
+                one_sided=block.one_sided,
+                over_time=block.axis == "time",
+                open_ends=model.open_ends,
             ),
         )
 
@@ -106,8 +114,11 @@ def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> O
         return snr(block.reference, image, other_units), result
 
     lam = options.lam if isinstance(options.lam, float) else method.automatic_lambda(model.level)
+    if options.lam == "auto" and options.can_share and model.unsure:
+        assert isinstance(model.acquisition, Sense)
+        lam = validated_lambda(model.acquisition, lambda data, lam: run(lam, data).image, lam)
     lam, result = best_lambda(trial, lam) if options.lam == "best" else (lam, run(lam))
-    outcome = Outcome(finished(result), "real" if real else "complex", lam, model.noise)
+    outcome = Outcome(finished(result), "real" if real else "complex", lam, model.noise, model.sets)
     outcome.warnings = list(model.warnings)
     # A λ far above the automatic one is meant not to fit.
     if (
@@ -120,7 +131,10 @@ def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> O
             remedy = "set --range if the image has negative values, or try --model complex"
         outcome.warnings.append(f"the result does not fit the data; {remedy}")
     if setup.preview:
-        outcome.maps = {title: values[..., *block.crop] for title, values in result.maps().items()}
+        outcome.maps = {
+            title: (values[0] if model.sets > 1 else values)[block.crop]
+            for title, values in result.maps().items()
+        }
     return outcome
 
 
@@ -142,4 +156,4 @@ def _solver(model: Model, scale: float, options: Options, tick: Tick) -> Solver:
 def _misfits(model: Model, image: np.ndarray) -> bool:
     """Whether the residual is far more than noise and regularisation would leave."""
     residual, energy = model.acquisition.misfit(image)
-    return residual > model.noise**2 + 0.03 * energy
+    return residual > 1.5 * model.noise**2 + 0.03 * energy

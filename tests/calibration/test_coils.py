@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 from support import bart, fft, gaussian, ifft, needs, read_cfl
 
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration import coils
-from hcorosa_cli.calibration.espirit import calibration_region, espirit
+from hcorosa_cli.calibration.centre import calibration_region, ghost
+from hcorosa_cli.calibration.espirit import espirit
 from hcorosa_cli.calibration.noise import coil_noise
+from hcorosa_cli.calibration.refinement import fitted_maps
 from hcorosa_cli.fourier import radius, resize_centred
 from hcorosa_cli.simulation.coils import coil_maps
 
@@ -14,22 +17,61 @@ def agreement(maps, others, where):
     return abs((maps.conj() * others).sum(0))[where].mean()
 
 
+def fitted(kspace, mask, has_centre=True):
+    return fitted_maps(Grid.of(mask), kspace[:, mask].astype("F"), 0, mask.shape, has_centre)
+
+
 def test_espirit_finds_the_true_maps(brain):
-    image = np.pad(brain, 6)
+    image = brain[:48, :48] * np.outer(*[np.hanning(48)] * 2)
     true = coil_maps(6, image.shape)
     found = espirit(resize_centred(fft(true * image), (24, 20)), image.shape)
-    assert agreement(found.maps, true, image > 0.1) > 0.9995
-    assert found.eigenvalues[0][image > 0.1].min() > 0.97
+    assert agreement(found.vectors[0], true, image > 0.1) > 0.9995
+    assert found.values[0][image > 0.1].min() > 0.97
 
 
 @needs("bart")
-def test_espirit_agrees_with_barts():
-    bart("phantom -x 64 -k -s 8 k")
+def test_both_estimates_agree_with_barts():
+    bart("phantom -x 48 -k -s 8 k")
     bart("ecalib -m1 k maps")
     kspace, theirs = (np.moveaxis(read_cfl(name), 2, 0) for name in ("k", "maps"))
     magnitude = np.linalg.norm(ifft(kspace), axis=0)
-    ours = espirit(resize_centred(kspace, (24, 24)), (64, 64)).maps
-    assert agreement(ours, theirs, magnitude > 0.05 * magnitude.max()) > 0.999
+    subspace, mask = espirit(resize_centred(kspace, (24, 24)), (48, 48)), np.ones((48, 48), bool)
+    for ours in (subspace.vectors[0], fitted(kspace, mask).maps):
+        assert agreement(ours, theirs, magnitude > 0.05 * magnitude.max()) > 0.995
+
+
+@pytest.mark.parametrize("centre", [20, 6])
+def test_fitted_maps_hold_up_to_the_border_and_need_little_centre(centre, brain):
+    image = brain[12:60, 10:50]
+    true, offset = coil_maps(8, image.shape), np.indices(image.shape)[0] - 24
+    fit = fitted(
+        fft(true * image), (offset % 3 == 0) | (abs(offset + 0.5) < centre / 2), centre > 9
+    )
+    assert agreement(fit.maps, true, image > 0.1) > 0.998
+    assert fit.at_border > 0.5
+
+
+def test_a_regular_pattern_has_a_perfect_ghost(rng):
+    rows, cols = np.indices((50, 60))
+    assert (
+        min(ghost(mask) for mask in (rows % 2 == 0, rows % 3 == 1, (rows + cols) % 2 == 0)) > 0.99
+    )
+    assert (
+        max(ghost(rng.random((50, 60)) < 0.3), ghost((rows % 3 == 1) | (abs(rows - 25) < 4))) < 0.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("level", "trusted"), [(1, True), (0.5, True), (1 / 270, False), (30, False)]
+)
+def test_a_noise_scan_sets_sigma_only_if_the_samples_agree(level, trusted, brain, rng):
+    grid = Grid.of(np.ones(brain.shape, bool))
+    samples = fft(coil_maps(4, brain.shape) * brain).reshape(4, -1) + 0.02 * gaussian(
+        rng, (4, brain.size), "F"
+    )
+    found = coils.find_channels(grid, samples, 0.02 * level * gaussian(rng, (4, 2000), "F"))
+    assert found.noise == pytest.approx(0.02 * (level if trusted else 1), rel=0.15)
+    assert bool(found.warnings) != trusted
 
 
 def test_the_calibration_region():

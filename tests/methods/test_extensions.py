@@ -17,7 +17,7 @@ from hcorosa_cli.solver.term import Pace, Term
 def test_stripes_give_their_normal_and_weigh_along_themselves(degrees):
     angle, (rows, cols) = np.radians(degrees), np.indices((64, 64))
     stripes = np.sin(0.5 * (cols * np.cos(angle) + rows * np.sin(angle))).astype(np.float32)
-    found = oriented.analyse(stripes, 0.003, 0)
+    found = oriented.analyse(stripes, 0.003, 0.03)
     cos, sin = (part[32, 32] for part in found.cell_normal)
     assert abs(cos * np.cos(angle) + sin * np.sin(angle)) > 0.999
     assert (
@@ -32,7 +32,7 @@ def test_stripes_give_their_normal_and_weigh_along_themselves(degrees):
 def test_an_oriented_stage_reaches_the_minimum(kind, rng):
     image = sample("brain_axial")[60:132:8, 40:120:8]
     noisy, lam = image + 0.05 * gaussian(rng, image.shape), 0.1
-    found = oriented.analyse(image, 0.03, 0)
+    found = oriented.analyse(image, 0.03, 0.03)
     terms = [
         Term(
             oriented.CELL_GRADIENT,

@@ -95,8 +95,10 @@ def test_blocks_leave_no_seam_and_jobs_change_no_bit(series, monkeypatch):
     loss = np.array([snr(a, b) - snr(a, c) for a, b, c in zip(long, whole, cut, strict=True)])
     assert 0 < loss[12:18].max() < loss.max()
     # A seam would be a jump in the error from one frame to the next.
-    jumps = [np.linalg.norm(np.diff(found - long, axis=0), axis=(1, 2)) for found in (whole, cut)]
-    assert (jumps[1] / jumps[0])[11:18].max() < 1.15
+    jumps, errors = (
+        np.linalg.norm(x, axis=(1, 2)) for x in (np.diff(cut - long, axis=0), cut - long)
+    )
+    assert jumps[11:18].max() < 0.35 * errors.min()
 
 
 @pytest.mark.parametrize("coils", [1, 4])

@@ -1,10 +1,26 @@
 """Phase, coils and trajectories, from samples to image."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
-from support import exact_dft, fft, gaussian, ifft, radial_spokes, rss, sample, snr, with_phase
+from support import (
+    bart,
+    exact_dft,
+    fft,
+    gaussian,
+    ifft,
+    needs,
+    radial_spokes,
+    read_cfl,
+    rss,
+    sample,
+    snr,
+    with_phase,
+)
 
 from hcorosa_cli import reconstruct, simulate
+from hcorosa_cli.fourier import radius
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.reconstruction import schedule
 from hcorosa_cli.simulation.coils import coil_maps
@@ -87,13 +103,88 @@ def test_given_maps_set_the_scale_and_need_no_calibration(model, head):
         reconstruct(kspace, maps=maps[1:], axes="slice,coil,row,col")
 
 
-def test_a_folded_field_of_view_is_named(brain):
-    images = coil_maps(8, (72, 61)) * brain[:72]
-    folded = images[:, 12:60].copy()
-    folded[:, :12] += images[:, 60:]
-    folded[:, -12:] += images[:, :12]
-    with pytest.warns(UserWarning, match="fold over"):
-        reconstruct(fft(folded), **COILS)
+@pytest.fixture(scope="module")
+def folded(brain):
+    """K-space of two thirds of the field of view, the true image, and its two sets of maps."""
+    maps = coil_maps(8, (72, 61))
+    sets = np.stack([maps[:, 12:60], np.pad(maps[:, 60:], ((0, 0), (0, 36), (0, 0)))])
+    sets[1, :, -12:] = maps[:, :12]
+    parts = np.stack([brain[12:60], np.concatenate([brain[60:72], np.zeros((24, 61)), brain[:12]])])
+    images, offset = (sets * parts[:, None]).sum(0), np.arange(48)[:, None] - 24
+    return fft(images) * ((offset % 2 == 0) | (abs(offset) < 10)), rss(images), sets, rss(parts)
+
+
+def test_a_folded_field_of_view_gets_two_sets(folded):
+    kspace, truth, *_ = folded
+    with pytest.warns(UserWarning, match="fold over.*--map-sets 2"):
+        one = reconstruct(kspace, map_sets=1, **COILS)
+    two = reconstruct(kspace, **COILS)
+    assert np.array_equal(two, reconstruct(kspace, map_sets=2, **COILS))
+    assert snr(truth, two) > max(snr(truth, one) + 5, 25)
+
+
+@pytest.mark.parametrize("method", ["tgv2", "nonlocal"])
+def test_two_given_sets(method, folded):
+    kspace, _, sets, truth = folded
+    assert snr(truth, reconstruct(kspace, maps=sets, method=method, **COILS)) > 22
+
+
+def test_two_sets_in_a_series(folded):
+    kspace, truth, *_ = folded
+    series = np.stack([kspace, 1.1 * kspace, kspace])
+    assert snr(truth, reconstruct(series, axes="time,coil,row,col", joint="time")[0]) > 22
+
+
+def test_a_slice_of_air_does_not_fold(rng):
+    reconstruct(gaussian(rng, (4, 48, 48), "F"), map_sets=1, fft="centered", **COILS)
+
+
+@pytest.mark.parametrize("pattern", ["six lines", "points"])
+def test_little_or_no_centre(pattern, head, rng):
+    offset = np.indices(head.shape)[0] - 40
+    mask = (
+        rng.random(head.shape) < 0.95 * np.exp(-radius(head.shape))
+        if pattern == "points"
+        else (offset % 3 == 0) | (abs(offset + 0.5) < 3)
+    )
+    mask[40, 37] = True
+    kspace, _ = simulate(with_phase(head), mask=mask, sigma=0.003, coils=8)
+    assert snr(head, reconstruct(kspace, **COILS)) > 20
+
+
+def test_a_sparse_centre_draws_a_warning(head, rng):
+    kspace, _ = simulate(head, mask=rng.random(head.shape) < 0.3, sigma=0.01, coils=4)
+    with pytest.warns(UserWarning, match="centre of k-space is sparse"):
+        reconstruct(kspace, iterations=1, **COILS)
+
+
+def test_a_thin_slab(head):
+    slab = with_phase(np.stack([np.roll(head, n, 0) for n in range(6)], -1))
+    kspace, _ = simulate(slab, "lines", 0.5, coils=4, axes="depth,row,col")
+    assert snr(abs(slab), reconstruct(kspace, axes="depth,coil,row,col")) > 20
+
+
+@needs("bart")
+@pytest.mark.parametrize("method", ["hcorosa", "oriented"])
+def test_partial_fourier_beats_zero_filling_and_barts_homodyne(method, head):
+    kspace, _ = simulate(with_phase(head), mask=np.indices(head.shape)[0] < 50, sigma=0.005)
+    Path("k.hdr").write_text("# Dimensions\n80 75\n")
+    kspace.T.tofile("k.cfl")
+    bart("homodyne 0 0.625 k theirs")
+    theirs = abs(read_cfl("theirs"))
+    rivals = (
+        snr(head, abs(ifft(kspace))),
+        snr(head, theirs * np.vdot(theirs, head) / np.vdot(theirs, theirs)),
+    )
+    assert snr(head, reconstruct(kspace, method=method)) > max(rivals[0] + 6, rivals[1] + 1)
+
+
+@pytest.mark.parametrize(("coils", "sigma"), [(4, 0.003), (8, 0.04), (20, 0.1)])
+def test_the_automatic_lambda_is_near_the_best(coils, sigma):
+    image = sample("brain_coronal")[::2, ::2]
+    kspace, _ = simulate(with_phase(image), "lines", 0.35, sigma=sigma, coils=coils)
+    best = reconstruct(kspace, lam="best", reference=image, **COILS)
+    assert snr(image, best) - snr(image, reconstruct(kspace, **COILS)) < 0.4
 
 
 @pytest.fixture(scope="module")
@@ -162,8 +253,8 @@ def test_wrong_maps_are_named_at_any_ordinary_lambda(head):
         reconstruct(kspace, maps=coil_maps(4, head.shape)[::-1].conj(), lam=0.002, **COILS)
 
 
-def test_the_slice_without_a_centre_is_named(head):
-    kspace, _ = simulate(np.stack([head, head / 2]), "lines", 0.5, coils=2)
-    kspace[1, :, 42] = 0
-    with pytest.raises(ValueError, match="in slice 1;"):
+def test_the_slice_with_a_regular_pattern_is_named(head):
+    kspace, _ = simulate(np.stack([head, head / 2]), "full", coils=2)
+    kspace[1, :, 1::2] = 0
+    with pytest.raises(ValueError, match="in slice 1 is regular"):
         reconstruct(kspace, axes="slice,coil,row,col")

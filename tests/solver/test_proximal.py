@@ -83,6 +83,12 @@ CASES = {
         REAL,
     ),
     "damp": (GRADIENT, lambda z, p: p[0] * (abs(z) ** 2).sum(0), weights(1), BOTH),
+    "shrink_quadrature": (
+        IDENTITY,
+        lambda z, p: p[0] * abs((z[0] * (p[1] - 1j * p[2])).imag),
+        weights_and_direction(1),
+        [np.complex64],
+    ),
     "shrink_each": (GRADIENT, lambda z, p: p @ abs(z), weights(2), BOTH),
     "shrink_steered_gradient": (STEERED[0], steered_gradient, weights_and_frame(3), BOTH),
     "shrink_steered_hessian": (STEERED[1], steered_hessian, weights_and_frame(6), BOTH),

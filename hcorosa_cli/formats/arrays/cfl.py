@@ -36,8 +36,9 @@ def read(source: Source, role: str) -> Scan:
 
     warnings = []
     if role == "maps" and sizes[MAP_SETS] > 1:
-        warnings.append(f"it holds {sizes[MAP_SETS]} sets of maps; the first is used")
-        array = array.take([0], MAP_SETS)
+        if sizes[MAP_SETS] > 2:
+            warnings.append(f"it holds {sizes[MAP_SETS]} sets of maps; the first two are used")
+        array = np.concatenate([array.take([n], MAP_SETS) for n in (0, 1)], USUAL["coil"])
     layout = _layout(array.shape)
     if role == "kspace" and layout.get("slice") == 0:
         layout = {"depth": layout.pop("slice"), **layout}

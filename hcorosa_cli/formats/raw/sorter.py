@@ -33,9 +33,8 @@ def sort(readouts: Readouts) -> Scan:
 
     stack = Stack((*sizes.values(), *(scan.grid[a] for a in scan.plane)), axes, True, one_slice)
     rows, cols = (centred_slice(scan.grid[axis], scan.kept[axis]) for axis in scan.plane)
-    raw = Raw(
-        (rows, cols), scan.noise(), lambda index: scan.calibration(position(index)[1]), scan.is_3d
-    )
+    calibration = (lambda index: scan.calibration(position(index)[1])) if scan.separate else None
+    raw = Raw((rows, cols), scan.noise(), calibration, scan.is_3d)
     return Scan(stack, axes, raw, geometry=scan.geometry(), warnings=scan.warnings)
 
 

@@ -1,0 +1,55 @@
+"""The centre of k-space: how much of it is fully sampled, and whether maps can be told from it."""
+
+import numpy as np
+
+from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.fourier import Shape, centred_slice, dft
+
+FULL_CENTRE, LARGEST_REGION = 10, 24
+
+
+def calibration_region(mask: np.ndarray) -> Shape:
+    """The largest fully sampled rectangle about DC, up to `LARGEST_REGION` a side."""
+
+    def is_full(rows: int, cols: int) -> bool:
+        fits = rows <= mask.shape[0] and cols <= mask.shape[1]
+        return fits and bool(
+            mask[centred_slice(mask.shape[0], rows), centred_slice(mask.shape[1], cols)].all()
+        )
+
+    if not is_full(1, 1):
+        return 0, 0
+    rows = cols = 1
+    for _ in range(LARGEST_REGION - 1):
+        rows += is_full(rows + 1, cols)
+        cols += is_full(rows, cols + 1)
+    return rows, cols
+
+
+def centre_of(encoding: Encoding) -> Shape:
+    """The same for any samples. A grid point counts if one lies near enough to interpolate from."""
+    sides = np.minimum(encoding.shape, 2 * LARGEST_REGION)
+    places = encoding.points.T * encoding.shape
+    places, covered = places[(abs(places + 0.25) < sides / 2).all(1)], np.zeros(sides, bool)
+    for corner in np.ndindex(2, 2):
+        nodes = np.floor(places) + corner
+        close = nodes[np.linalg.norm(nodes - places, axis=1) < 0.75].astype(int)
+        covered[*((close + sides // 2) % sides).T] = True
+    return calibration_region(covered)
+
+
+def ghost(mask: np.ndarray) -> float:
+    """The height of the strongest copy of the object that the mask's middle makes, from 0 to 1.
+
+    Under a regular pattern it is 1, and then the maps could be those of the object or of its copy.
+    """
+    near = np.nonzero(mask)
+    offsets = np.array(near).T - np.array(mask.shape) // 2
+    offsets = offsets[(abs(offsets) <= LARGEST_REGION // 4).all(1)]
+    if not offsets.size:
+        return 1.0
+    # Every usual step of a pattern divides this side, so its copies fall on whole pixels.
+    folded = np.zeros((120, 120), np.complex64)
+    folded[*offsets.T] = 1
+    spread, distance = abs(dft(folded)), np.hypot(*np.meshgrid(*[np.fft.fftfreq(120)] * 2))
+    return float(spread[distance > 0.1].max() / spread[0, 0])
