@@ -5,6 +5,8 @@ import os
 import signal
 import sys
 
+from hcorosa_cli.streams import prepare_streams
+
 
 def main() -> None:
     # The work is FFTs, spread over processes. BLAS threads would only compete with them.
@@ -17,6 +19,7 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     gc.freeze()
+    prepare_streams()
     gc.enable()
     # Unwind on SIGTERM as on Ctrl-C, so that partial files and workers are cleared away.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))

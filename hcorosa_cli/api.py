@@ -9,6 +9,7 @@ import numpy as np
 
 from hcorosa_cli.errors import OptionError, blame
 from hcorosa_cli.formats.access import read_bytes
+from hcorosa_cli.inspection.axes import slices_last
 from hcorosa_cli.inspection.inputs import Inputs, Stored
 from hcorosa_cli.metrics import compare, gain_warning
 from hcorosa_cli.parallel import in_order, local_workers
@@ -47,7 +48,10 @@ def simulate(
         parse_axes(axes),
     )
     with blame("image", mask="mask"):
-        result = measure(subject(arrange(image, names), experiment), experiment, _warn, mask, names)
+        stack = arrange(image, names)
+        for doubt in () if names else slices_last(stack):
+            _warn(doubt)
+        result = measure(subject(stack, experiment), experiment, _warn, mask, names)
     return _like(image, result.kspace), result.mask
 
 

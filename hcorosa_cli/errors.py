@@ -24,6 +24,18 @@ class NamedError(DataError):
         super().__init__(f"{name}: {message}")
 
 
+class Doubt(str):
+    """A warning that names the flags which settle it."""
+
+    flags: str
+
+    def __new__(cls, message: str, flags: str) -> "Doubt":
+        """`message` has {} where the flags go."""
+        doubt = super().__new__(cls, message.replace("{}", flags))
+        doubt.flags = flags
+        return doubt
+
+
 class OptionError(ValueError):
     """An option is out of range, or contradicts another."""
 

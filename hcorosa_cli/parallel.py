@@ -25,6 +25,7 @@ class Workers(NamedTuple):
 
 
 SERIAL = Workers(None, 1)
+MOST_ON_WINDOWS = 61  # it can wait on no more
 
 
 def cores() -> int:
@@ -51,6 +52,7 @@ def local_workers(count: int, ahead: int = 4) -> Iterator[Workers]:
     import multiprocessing
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
+    count = min(count, MOST_ON_WINDOWS) if sys.platform == "win32" else count
     # A forked worker is ready at once; elsewhere forking is unsafe.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())

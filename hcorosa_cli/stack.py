@@ -18,6 +18,8 @@ BATCH = ("time", "slice", "depth")
 ORDER = (*BATCH, "coil", "row", "col", "part")
 SYNONYMS = {"column": "col", "spoke": "row", "sample": "col"}
 SMALLEST_SIDE, LARGEST_SIDE = 4, 4096
+LARGEST_COUNT = 1 << 36  # of values in a scan: 512 GB of k-space
+PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("real", "imaginary"), ("x", "y")}
 CHUNK = 1 << 20  # values at a time, where an array is too large to copy
 
 
@@ -104,14 +106,60 @@ def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
 
 def arrange(data: np.ndarray | Stack, axes: Axes | None = None, role: str | None = None) -> Stack:
     """View `data` as a stack, whatever its axis order, byte order and singleton axes."""
-    stack = data if isinstance(data, Stack) else stack_of(*name_axes(np.asarray(data), axes, role))
+    stack = (
+        data
+        if isinstance(data, Stack)
+        else stack_of(*name_axes(as_numbers(np.asarray(data)), axes, role))
+    )
     if not SMALLEST_SIDE <= min(stack.plane) <= max(stack.plane) <= LARGEST_SIDE:
         raise DataError(
             f"its slices are {stack.plane[0]} x {stack.plane[1]}; "
             f"sides must be from {SMALLEST_SIDE} to {LARGEST_SIDE}",
             role,
         )
+    check_size(stack.shape, role)
     return stack
+
+
+def check_size(shape: Sequence[int], role: str | None, bytes_each: int = 0) -> None:
+    """Refuse an array from its header. `bytes_each` is for one that is about to be read whole."""
+    sides, shape = " x ".join(map(str, shape)), [int(side) for side in shape]
+    if math.prod(shape) > LARGEST_COUNT:
+        raise DataError(f"it is {sides}; a scan may have up to {LARGEST_COUNT:,} values", role)
+    # Samples off the grid may have two long axes.
+    if role in ("image", "mask", "maps") and sum(side > LARGEST_SIDE for side in shape) > 1:
+        raise DataError(
+            f"it is {sides}; sides must be from {SMALLEST_SIDE} to {LARGEST_SIDE}", role
+        )
+    check_memory(bytes_each * math.prod(shape))
+
+
+def part_names(dtype: np.dtype) -> tuple[str, str] | None:
+    """The real and the imaginary field of a compound type, under any of their usual names."""
+    fields = {name.lower().strip("_"): name for name in dtype.names or ()}
+    pair = next((pair for pair in PART_NAMES if set(pair) == fields.keys()), None)
+    return pair and (fields[pair[0]], fields[pair[1]])
+
+
+def as_numbers(array: np.ndarray) -> np.ndarray:
+    """With a compound of real and imaginary parts made complex."""
+    names = part_names(array.dtype)
+    return array[names[0]] + np.complex64(1j) * array[names[1]] if names else array
+
+
+def is_encoded(profile: np.ndarray) -> bool:
+    """Whether energy along an axis peaks as k-space's does: sharply, in the middle or at 0."""
+    side, peak = len(profile), int(profile.argmax())
+    around, away = np.roll(profile, -peak), min(max(3, side // 12), side // 2)
+    placed = min(peak, side - peak, abs(peak - side // 2)) <= max(side // 8, 1) - (side < 6)
+    # Compressed coils fall off too, but on one side only.
+    before, after = (around[sign * np.arange(1, away + 1)].mean() for sign in (-1, 1))
+    even = min(before, after) > max(before, after) / 20 or not min(before, after) or peak
+    usual = (
+        np.sort(profile[profile > 0])[(np.count_nonzero(profile) - 1) // 2] if profile.any() else 0
+    )
+    sharp = around[0] > max(8 * usual, 4 * around[away], 4 * around[-away])
+    return bool(side > 3 and placed and even and sharp)
 
 
 def image_axes(axes: Axes | None) -> Axes | None:
@@ -141,10 +189,13 @@ def name_axes(array: np.ndarray, axes: Axes | None, role: str | None) -> tuple[n
     if axes is None or len(axes) != array.ndim:
         array = array.squeeze()
     parts = array.dtype.kind != "c" and array.ndim > 2 and array.shape[-1] == 2
+    parts &= not (axes and "part" in axes)
     if axes is None:
         axes = _usual_axes(array.shape[:-1] if parts else array.shape, found, role)
     if parts and len(axes) == array.ndim - 1:
         axes = (*axes, "part")
+    if "part" in axes and len(axes) == array.ndim + 1 and array.dtype.kind != "c":
+        array = _parts_apart(array, axes.index("part"))
     if len(axes) != array.ndim:
         raise DataError(f"its shape is {found}, which doesn't fit --axes {','.join(axes)}", role)
     if "part" in axes and (array.dtype.kind == "c" or array.shape[axes.index("part")] != 2):
@@ -153,6 +204,16 @@ def name_axes(array: np.ndarray, axes: Axes | None, role: str | None) -> tuple[n
     array = array.transpose([axes.index(axis) for axis in names])
     single = [i for i, n in enumerate(array.shape) if n == 1 and names[i] not in ("row", "col")]
     return array.squeeze(tuple(single)), tuple(n for i, n in enumerate(names) if i not in single)
+
+
+def _parts_apart(array: np.ndarray, place: int) -> np.ndarray:
+    """Parts that share an axis: alternating if `part` is named second, in two halves if first."""
+    axis = max(place - 1, 0)
+    if array.shape[axis] % 2:
+        return array
+    return array.reshape(
+        *array.shape[:axis], *((-1, 2) if place else (2, -1)), *array.shape[axis + 1 :]
+    )
 
 
 def check_numeric(array: np.ndarray, role: str | None) -> None:
@@ -190,6 +251,10 @@ def _usual_axes(shape: tuple[int, ...], found: tuple[int, ...], role: str | None
         3: "row,col,slice or row,col,coil (or slice,row,col if it is that)",
         4: "slice,coil,row,col or time,slice,row,col",
     }
+    if len(shape) == 4 and max(shape[2:]) < min(shape[:2]):
+        examples[4] = "row,col,slice,coil or row,col,coil,slice"
+    elif len(shape) == 4 and 2 * shape[3] <= min(shape[1:3]):
+        examples[4] = "slice,row,col,coil or depth,row,col,coil"
     example = examples.get(len(shape), "time,slice,coil,row,col")
     raise DataError(f"its shape {found} is ambiguous; name the axes, as in --axes {example}", role)
 

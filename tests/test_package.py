@@ -11,7 +11,7 @@ from support import ROOT
 LAYERS = [
     *("__main__", "commands", "batch", "api", "report", "formats", "reconstruction", "inspection"),
     *("calibration", "methods", "simulation", "solver", "acquisition", "metrics", "masks", "stack"),
-    *("parallel", "memory", "fourier", "kernels", "threads", "errors"),
+    *("parallel", "memory", "fourier", "kernels", "threads", "streams", "errors"),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

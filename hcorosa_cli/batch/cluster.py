@@ -1,9 +1,10 @@
 """Workers on a Dask cluster. Only slices travel, so the machines need share no files."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from hcorosa_cli import __version__
 from hcorosa_cli.errors import DataError, NamedError, WorkersLost, require
@@ -11,12 +12,15 @@ from hcorosa_cli.parallel import Task, Workers
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 20
+POLL_SECONDS = 2
 
 
 @contextmanager
-def cluster_workers(address: str) -> Iterator[Workers]:
+def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
     distributed = require("distributed", "cluster", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # They would report a lost scheduler many times over, with tracebacks.
+    for name in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
@@ -29,12 +33,22 @@ def cluster_workers(address: str) -> Iterator[Workers]:
             future = client.submit(task, pure=False)
 
         def result() -> object:
-            with _translated(distributed, address):
-                return future.result()
+            idle = False
+            while True:
+                with _translated(distributed, address):
+                    with suppress(TimeoutError):
+                        return future.result(POLL_SECONDS)
+                    if client.status != "running":
+                        raise CancelledError
+                    was_idle, idle = idle, not client.nthreads()
+                if idle and not was_idle:
+                    warn(f"{address}: it has no workers left; waiting for one")
 
         return result
 
-    with client:
+    with client, _translated(distributed, address):
+        if not client.nthreads():
+            warn(f"{address}: it has no workers yet; waiting {WORKER_SECONDS} s for one")
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
@@ -52,10 +66,15 @@ def cluster_workers(address: str) -> Iterator[Workers]:
 
 
 @contextmanager
-def _translated(distributed: object, address: str) -> Iterator[None]:
+def _translated(distributed: Any, address: str) -> Iterator[None]:
     try:
         yield
-    except distributed.KilledWorker:  # type: ignore[attr-defined]
+    except distributed.KilledWorker:
         raise DataError("it killed several workers in turn; do they have the memory?") from None
-    except (CancelledError, OSError, distributed.client.ClosedClientError):  # type: ignore[attr-defined]
+    except (
+        CancelledError,
+        distributed.comm.CommClosedError,
+        ConnectionError,
+        distributed.client.ClosedClientError,
+    ):
         raise WorkersLost(f"{address}: the scheduler was lost") from None

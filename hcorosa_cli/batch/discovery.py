@@ -32,10 +32,10 @@ def is_batch(source: Source) -> bool:
     # Two scans settle it, which spares reading every DICOM header twice.
     found = (scan for _, scan in _below(source.path))
     scans = list(islice(found, 2))
-    if any(map(_is_png, scans)):
+    if any(map(_is_picture, scans)):
         scans += found
     if any(len(scan.files) > 1 for scan in scans):  # then a picture is only a thumbnail
-        scans = [scan for scan in scans if not _is_png(scan)]
+        scans = [scan for scan in scans if not _is_picture(scan)]
     if len(scans) != 1 or not scans[0].files:
         return True
     return scans[0].files[0].parent != source.path and not (source.path / "DICOMDIR").exists()
@@ -95,8 +95,8 @@ def _some(root: Path, scans: Scans, content: str) -> Scans:
     return scans
 
 
-def _is_png(scan: Source) -> bool:
-    return scan.path.suffix.lower() == ".png"
+def _is_picture(scan: Source) -> bool:
+    return scan.path.suffix.lower() in (".png", ".jpg", ".jpeg", ".bmp", ".gif")
 
 
 def _below(root: Path, *skip: Path) -> Iterator[tuple[str, Source]]:
@@ -109,6 +109,9 @@ def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[st
     def name(path: Path) -> str:
         return (path.parent / split_name(path)[0]).relative_to(root).as_posix()
 
+    def claimed(path: Path) -> bool:
+        return split_name(path)[1] is not None
+
     dicom = []
     for path in files:
         try:
@@ -117,6 +120,14 @@ def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[st
             entry = None
         # A file that is only named like a scan is kept, so that its fault gets reported.
         entry = entry or split_name(path)[1]
+        # A pair counts once, and text is a scan's companion or a stray.
+        is_note = entry and entry.name == "text" and not name(path).endswith(COMPANIONS)
+        if (
+            is_note
+            or path.suffix.lower() == ".hdr"
+            or (entry and entry.name == "npz" and not claimed(path))
+        ):
+            continue
         if entry and entry.name == "dicom":
             dicom.append(path)
         elif entry:

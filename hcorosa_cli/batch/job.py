@@ -10,7 +10,7 @@ from hcorosa_cli import __version__
 from hcorosa_cli.errors import DataError, NamedError, OptionError, WorkersLost, blame
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.access import load
-from hcorosa_cli.formats.paths import check_replaceable, files_of, parts_of
+from hcorosa_cli.formats.paths import check_ours, check_replaceable, files_of, parts_of
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import check_outputs, prepare_folder
 from hcorosa_cli.formats.table import Format
@@ -21,6 +21,8 @@ from hcorosa_cli.stack import Axes, as_slices
 class Output(NamedTuple):
     path: Path
     format: Format
+    by_default: bool = False
+    """Whether we chose the name."""
 
 
 class Job(ABC):
@@ -35,7 +37,7 @@ class Job(ABC):
         self.warnings: list[str] = []
         self.summary = ""
         self.error: DataError | None = None
-        self.opened = self.skipped = self.in_folder = False
+        self.opened = self.skipped = self.in_folder = self.force = False
 
     @abstractmethod
     def prepare(self) -> None:
@@ -64,10 +66,18 @@ class Job(ABC):
             for folder in {path.parent for path in (*self.paths, *self.figures)}:
                 prepare_folder(folder, self.in_folder)
             files = [file for source in self.inputs.values() for file in files_of(source)]
-            written = [part for path in self.paths for part in parts_of(path)]
+            written = [
+                part
+                for path, entry, _ in self.outputs
+                if path != STREAM
+                for part in parts_of(path, entry)
+            ]
             check_outputs([*written, *self.figures], files)
             for output in self.outputs:
                 check_replaceable(output.path, output.format)
+                if output.by_default and not self.force:
+                    figures = self.figures if self.in_folder else []
+                    check_ours(output.path, [*parts_of(output.path), *figures])
             digests = {role: _digest(source) for role, source in self.inputs.items()}
             self.record = {"asked": sidecar.plain(self.request), "inputs": digests}
             self.skipped = resume and self._is_done()
@@ -78,7 +88,7 @@ class Job(ABC):
         if role not in self.inputs:
             return None
         scan = load(self.inputs[role], content or role)
-        self.warnings += scan.warnings
+        self.warnings += scan.doubts(self.request["axes"], self.inputs[role])
         return scan
 
     def warn(self, message: str) -> None:

@@ -39,9 +39,11 @@ class ReconJob(Job):
         self.started = time.perf_counter()
         scan = self.load("kspace")
         assert scan
-        if self.options.axes and (scan.raw or scan.bart_layout):
+        scan = scan.overruled(self.options.axes)
+        if self.options.axes not in (None, scan.axes) and (scan.raw or scan.bart_layout):
             self.warn(f"--axes is ignored, as the file names its own: {', '.join(scan.axes or ())}")
         mask, maps, trajectory = map(self.load, ("mask", "maps", "trajectory"))
+        mask = mask and mask.following(scan)
         self.like = self.load("like", "image")
         # The voxel's sides may be known from --like alone.
         sized = (
@@ -110,7 +112,7 @@ class ReconJob(Job):
         with staged() as staging:
             for path in self.figures:
                 draw_preview(work, self._geometry(), path, staging)
-            save(self._placed(), *self.outputs[0], record, staging)
+            save(self._placed(), *self.outputs[0][:2], record, staging)
         for message in work.warnings:
             self.warn(message)
         parts = [

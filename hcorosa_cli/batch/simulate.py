@@ -8,6 +8,7 @@ from hcorosa_cli.batch.job import Job, Output, describe
 from hcorosa_cli.formats.access import save
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
+from hcorosa_cli.inspection.axes import slices_last
 from hcorosa_cli.parallel import Task
 from hcorosa_cli.simulation.measure import Experiment, Simulated, measure, subject
 from hcorosa_cli.stack import Axes
@@ -34,6 +35,8 @@ class SimulateJob(Job):
         assert scan
         self.geometry = scan.geometry
         self.image = subject(scan.named(self.axes).stack(), self.experiment)
+        for doubt in () if scan.axes or self.axes else slices_last(self.image):
+            self.warn(doubt)
         self.given = (mask.array, mask.axes or self.axes) if mask else ()
 
     def tasks(self) -> Iterator[Task]:
@@ -50,7 +53,7 @@ class SimulateJob(Job):
         scans = {"kspace": (kspace, named), "mask": (mask, (*batch, "row", "col"))}
         if "image" in self.contents:
             scans["image"] = self.image.whole(), self.image.axes
-        found = {"density": float(mask.mean()), "sigma": sigma}
+        found = {"density": float(mask.mean()), "sigma": sigma, "fft": "centered"}
         with staged() as staging:
             for content, output in zip(self.contents, self.outputs, strict=True):
                 array, axes = scans[content]
@@ -61,7 +64,7 @@ class SimulateJob(Job):
                     "result": found,
                 }
                 scan = Scan(array, axes, geometry=self.geometry, title=content)
-                save(scan, *output, record, staging)
+                save(scan, *output[:2], record, staging)
         pattern = self.request["pattern"] or "given"
         self.summary = (
             f"{describe(self.image.axes, self.image.shape)}, {pattern} mask, "

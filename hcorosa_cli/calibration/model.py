@@ -17,7 +17,7 @@ from hcorosa_cli.calibration.phase import recentred, smooth_phase
 from hcorosa_cli.calibration.pooling import pooled, shared_start
 from hcorosa_cli.calibration.strength import is_unsure, real_level, sense_level
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.fourier import resize_centred, to_image
+from hcorosa_cli.fourier import to_image
 from hcorosa_cli.solver.derivatives import norm
 
 HAS_PHASE = "the image has phase, so --model real gives a wrong result"
@@ -88,9 +88,7 @@ def calibrate(block: Block, wishes: Wishes) -> Model:
 def _seems_real(block: Block, evidence: Evidence, wishes: Wishes) -> bool:
     if wishes.needs_real:
         return evidence.verdict != "phase"
-    # A negative image is a positive one with a phase of π.
-    means = resize_centred(block.planes()[0], (1, 1)).real
-    return evidence.verdict == "real" and means.min() >= -0.1 * means.max()
+    return evidence.verdict == "real"
 
 
 def _real_model(block: Block, evidence: Evidence) -> Model:

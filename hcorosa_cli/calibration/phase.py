@@ -21,6 +21,8 @@ OFF_CENTRE = 3  # samples
 def peak_offset(kspace: np.ndarray) -> np.ndarray:
     """How far the strongest sample of k-space (..., row, col) lies from the centre."""
     size = abs(kspace).reshape(-1, *kspace.shape[-2:]).max(0)
+    if size.max() * np.count_nonzero(size) < 5 * size.sum():  # a point or noise has no echo
+        return np.zeros(2, int)
     return np.array(np.unravel_index(size.argmax(), size.shape)) - np.array(size.shape) // 2
 
 

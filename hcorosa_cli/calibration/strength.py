@@ -36,7 +36,8 @@ def sense_level(data: Sense, noise: float) -> float:
     if len(encoding.shape) > 2:
         return _level(noise, known)
     if len(data.samples) > 1:
-        return math.exp(COIL_FIT @ coil_features(encoding, noise))
+        fitted = math.exp(COIL_FIT @ coil_features(encoding, noise))
+        return min(fitted, _level(2 * noise, known)) if known > 0.9 else fitted
     if encoding.on_grid:
         # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
         return _level(1.25 * noise**2 / (noise + 0.03), known)

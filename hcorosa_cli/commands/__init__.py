@@ -7,6 +7,7 @@ import click
 
 from hcorosa_cli import __version__
 from hcorosa_cli.commands.console import fail
+from hcorosa_cli.commands.info import info
 from hcorosa_cli.commands.recon import recon
 from hcorosa_cli.commands.score import score
 from hcorosa_cli.commands.simulate import simulate
@@ -38,7 +39,7 @@ class Group(click.Group):
 
 @click.group(
     cls=Group,
-    commands=[simulate, recon, score],
+    commands=[simulate, recon, score, info],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")

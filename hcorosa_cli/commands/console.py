@@ -3,28 +3,44 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
 
 from hcorosa_cli.batch.job import Job
 from hcorosa_cli.report.tables import printable
+from hcorosa_cli.streams import write_all
 
 _bars: list[Any] = []
 
 
 def say(message: str) -> None:
-    with _above_bar():
-        click.echo(printable(message), err=True)
+    if not _is_quiet():
+        _tell(message)
 
 
 def warn(message: str) -> None:
-    say(f"Warning: {message}")
+    _tell(f"Warning: {message}")
 
 
 def fail(message: str) -> None:
-    say(f"Error: {message}")
+    _tell(f"Error: {message}")
+
+
+def result(content: bytes) -> None:
+    with _above_bar():
+        write_all(sys.stdout.buffer, content)
+
+
+def _tell(message: str) -> None:
+    # Work that is done stays done, even if nobody is listening.
+    with suppress(OSError), _above_bar():
+        click.echo(printable(message), err=True)
+
+
+def _is_quiet() -> bool:
+    return bool(click.get_current_context().meta.get("quiet"))
 
 
 def report(job: Job) -> None:
@@ -37,9 +53,7 @@ def report(job: Job) -> None:
     if not job.skipped:
         say(f"{job.source}: {job.summary}")
     if len(job.paths) == len(job.outputs):  # or else an array is on standard output
-        with _above_bar():
-            for path in job.paths:
-                click.echo(os.fsencode(path))
+        result(b"".join(os.fsencode(path) + b"\n" for path in job.paths))
 
 
 class Progress:
@@ -47,7 +61,7 @@ class Progress:
 
     def __init__(self, total: int, unit: str) -> None:
         self.bar, self.done = None, 0
-        if sys.stderr.isatty():
+        if sys.stderr.isatty() and not _is_quiet():
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0  # its thread would not survive the workers' fork

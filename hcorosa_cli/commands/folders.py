@@ -48,7 +48,7 @@ def run_folder(
         for job in jobs:
             if clash := next((path for path in job.paths if path.resolve() in inputs), None):
                 job.error = NamedError(clash, "this is another scan's input; choose another -o")
-            job.in_folder = True
+            job.in_folder, job.force = True, force
             yield job
 
     tally: Counter[str] = Counter()

@@ -21,6 +21,9 @@ class SourceType(click.ParamType):  # type: ignore[type-arg]
             self.fail("the name is empty", param, ctx)
         return value if isinstance(value, Source) else locate(value)
 
+    def shell_complete(self, ctx: Any, param: Any, incomplete: str) -> list[Any]:
+        return click.Path().shell_complete(ctx, param, incomplete)
+
 
 SOURCE = SourceType()
 PATH = click.Path(path_type=Path, readable=False)
@@ -39,7 +42,16 @@ format_option = click.option(
     help="The output's format.  [default: by its name, or npy]",
 )
 force_option = click.option(
-    "--force", is_flag=True, help="In a folder of scans, redo those that are up to date too."
+    "--force",
+    is_flag=True,
+    help="Redo scans that are up to date, and replace any file of a default name.",
+)
+quiet_option = click.option(
+    "--quiet",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda ctx, param, value: ctx.meta.update(quiet=value),
+    help="No summary or progress. Warnings and errors stay.",
 )
 
 
@@ -62,4 +74,4 @@ def named_output(path: Path, format_name: str | None) -> Output:
 def default_output(folder: Path, name: str, format_name: str | None) -> Output:
     entry = WRITABLE[format_name or "npy"]
     series = entry.name == "dicom" and not name.endswith(("_kspace", "_mask"))
-    return Output(folder / f"{name}{'' if series else entry.suffixes[0]}", entry)
+    return Output(folder / f"{name}{'' if series else entry.suffixes[0]}", entry, by_default=True)

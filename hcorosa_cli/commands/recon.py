@@ -91,6 +91,7 @@ def _shape(ctx: object, param: object, text: str | None) -> tuple[int, int] | No
 @click.option("--jobs", type=click.IntRange(1), help="Cores.  [default: all, where it pays]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @common.force_option
+@common.quiet_option
 def recon(
     kspace: Source,
     output: str | None,
@@ -125,12 +126,13 @@ def recon(
         if scheduler:
             from hcorosa_cli.batch.cluster import cluster_workers
 
-            return cluster_workers(scheduler)
+            return cluster_workers(scheduler, console.warn)
         return local_workers(local, ahead)
 
     if not batch:
         target = _output(kspace, output, options.method, format_name)
         job = ReconJob(inputs, target, options, preview)
+        job.force = force
         job.open()
         processes, threads = job.work.workload.crew(jobs)
         job.setup = job.setup._replace(threads=1 if scheduler else threads)

@@ -63,6 +63,7 @@ def _parts(ctx: object, param: object, text: str) -> list[str]:
     multiple=True,
     help="Draw this mask above its image; once for each IMAGE.",
 )
+@common.quiet_option
 def score(
     reference: Source,
     images: tuple[Source, ...],
@@ -103,7 +104,7 @@ def score(
     for message in dict.fromkeys(errors):
         console.fail(message)
     if rows:
-        click.echo(render(rows, style, per_slice).encode(), nl=False)
+        console.result(render(rows, style, per_slice).encode())
         ranges = {row.data_range for row in rows}
         used = f"{ranges.pop():g}" if len(ranges) == 1 else "each reference's peak"
         if style == "table":

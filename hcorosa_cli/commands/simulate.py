@@ -57,6 +57,7 @@ def _share(ctx: Any, param: Any, text: str | None) -> float | None:
 @click.option("-o", "--output", "folder", type=common.PATH, help="The folder for default names.")
 @common.format_option
 @common.force_option
+@common.quiet_option
 def simulate(
     image: Source,
     mask_from: Source | None,
@@ -109,6 +110,7 @@ def simulate(
         jobs = (job(scan, name, masks[name], folder or Path()) for name, scan in scans.items())
         sys.exit(run_folder(jobs, len(scans), (scans | theirs).values(), SERIAL, force))
     single = job(image, common.scan_name(image), mask_from, folder or Path())
+    single.force = force
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
     (_,) = run([single], SERIAL)

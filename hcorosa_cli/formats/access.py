@@ -6,9 +6,11 @@ from pathlib import Path
 from hcorosa_cli.errors import DataError, blame, reading
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.arrays import npy
+from hcorosa_cli.formats.arrays.text import is_text
+from hcorosa_cli.formats.foreign import foreign, foreign_by_name
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import Staging
-from hcorosa_cli.formats.table import FORMATS, WRITABLE, Format, recognise, split_name
+from hcorosa_cli.formats.table import FORMATS, NAMED, Format, recognise, split_name
 
 
 def load(source: Source, role: str = "image") -> Scan:
@@ -41,9 +43,7 @@ def _read(source: Source, role: str) -> Scan:
     if path.exists() and not (path.is_file() or path.is_dir()):
         with path.open("rb") as pipe:
             return npy.read_stream(pipe)
-    entry = WRITABLE["dicom"] if path.is_dir() else recognise(path)
-    if entry is None:
-        raise DataError(_unrecognised(path))
+    entry = _format(path)
     if source.selector and not (path.is_dir() or entry.several):
         raise DataError(f"{entry.title} holds one array, so its name takes no colon")
     scan: Scan = entry.reader(source, role).read(source, role)
@@ -51,12 +51,39 @@ def _read(source: Source, role: str) -> Scan:
     return scan
 
 
+def format_of(source: Source) -> str:
+    """The name of the format that `load` would read the source as."""
+    if source.path == STREAM or source.path.is_fifo():
+        return "NPY"
+    with reading(source):
+        entry = _format(source.path)
+        return getattr(entry.reader(source, "kspace"), "TITLE", entry.title.removeprefix("a "))
+
+
+def _format(path: Path) -> Format:
+    if path.is_dir():
+        return NAMED["dicom"]
+    if known := foreign(path):
+        raise DataError(f"it is {known}")
+    if entry := recognise(path):
+        return entry
+    claimed = split_name(path)[1]
+    if not claimed and (known := foreign_by_name(path)):
+        raise DataError(f"it seems to be {known}")
+    # Text has no signature, so it is what is left.
+    if claimed in (None, NAMED["text"]) and is_text(path):
+        return NAMED["text"]
+    raise DataError(_unrecognised(path))
+
+
 def _unrecognised(path: Path) -> str:
     if not path.stat().st_size:
         return "the file is empty"
     claimed = split_name(path)[1]
-    if path.suffix == ".cfl":
+    if path.suffix.lower() in (".cfl", ".img"):
         return f"its header {path.with_suffix('.hdr').name} is missing"
+    if path.suffix.lower() == ".hdr":
+        return "it is a header, and no .cfl or .img file lies beside it"
     if path.suffix == ".gz" and not claimed:
         return "only NIfTI is read compressed; gunzip it"
     if claimed:

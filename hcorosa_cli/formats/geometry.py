@@ -27,6 +27,8 @@ class Geometry:
     zooms: list[float] | None = None
     slice_axis: int = 2
     """Where the file had the singleton axis of a single slice."""
+    thickness: float | None = None
+    """Of a slice in millimetres, if that is known to differ from their spacing."""
 
     @classmethod
     def of_voxel(cls, voxel: np.ndarray) -> "Geometry":

@@ -7,7 +7,7 @@ from pathlib import Path
 from hcorosa_cli.errors import NamedError
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.scan import STREAM, Source
-from hcorosa_cli.formats.table import Format, split_name
+from hcorosa_cli.formats.table import Format, split_name, twin
 
 SERIES_PREFIX = "hcorosa_"
 
@@ -18,9 +18,12 @@ def locate(text: str) -> Source:
     if path and selector and not os.path.lexists(text) and os.path.lexists(path):
         return Source(Path(path), selector)
     # BART's users leave the suffix off.
-    pair = f"{text.removesuffix('.hdr')}.cfl"
-    if os.path.lexists(pair) and (text.endswith(".hdr") or not os.path.lexists(text)):
-        return Source(Path(pair))
+    named = Path(text)
+    for suffix in (".cfl", ".img") if named.suffix.lower() == ".hdr" else ():
+        if os.path.lexists(pair := twin(named, suffix)):
+            return Source(pair)
+    if os.path.lexists(f"{text}.cfl") and not os.path.lexists(text):
+        return Source(Path(f"{text}.cfl"))
     return Source(Path(text))
 
 
@@ -46,9 +49,10 @@ def visible_files(root: Path, *skip: Path) -> Iterator[Path]:
         )
 
 
-def parts_of(path: Path) -> list[Path]:
-    """The files that one name stands for: itself, BART's header, and our sidecar."""
-    header = [path.with_suffix(".hdr")] if path.suffix == ".cfl" else []
+def parts_of(path: Path, entry: Format | None = None) -> list[Path]:
+    """The files that one name stands for: itself, the header of a pair, and our sidecar."""
+    paired = path.suffix.lower() in (".cfl", ".img") or (entry and entry.name == "cfl")
+    header = [twin(path, ".hdr")] if paired else []
     return [path, *header, sidecar.path_of(path)]
 
 
@@ -72,6 +76,18 @@ def check_replaceable(path: Path, entry: Format) -> None:
             raise NamedError(path, "it holds other files; a DICOM series needs its own folder")
     elif path.is_dir():
         raise NamedError(path, "cannot be written: it is a folder")
+
+
+def check_ours(path: Path, others: list[Path]) -> None:
+    """A name that the user didn't choose may replace only what we wrote, as its sidecar shows."""
+    record = sidecar.read(path)
+    if record and (not path.exists() or sidecar.describes(record, path)):
+        return
+    taken = (name for name in others if os.path.lexists(name))
+    if name := next((n for n in taken if not (n.is_dir() and holds_only_our_series(n))), None):
+        raise NamedError(
+            name, "hcorosa didn't write this file; name another output, or give --force"
+        )
 
 
 def holds_only_our_series(folder: Path) -> bool:

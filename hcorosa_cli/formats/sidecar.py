@@ -58,7 +58,7 @@ def read(output: Path) -> Record | None:
     """Our record of `output`, or None if there is none."""
     try:
         record = json.loads(path_of(output).read_bytes())
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) and record.get("tool") == "hcorosa" else None
 
@@ -71,8 +71,11 @@ def apply(scan: Scan, path: Path) -> None:
     """Give `scan` the axes and geometry that its sidecar recorded."""
     record, name = read(path), path_of(path).name
     if record is None:
-        if path_of(path).is_file() and b'"hcorosa"' in path_of(path).read_bytes():
-            scan.warnings.append(f"its sidecar {name} is damaged, and was ignored")
+        if path_of(path).is_file() and not _is_json(path_of(path)):
+            scan.lost_axes = (
+                f"its sidecar {name} is damaged, and was ignored; "
+                "name any coils or frames with --axes"
+            )
         return
     try:
         if record["format_version"] > FORMAT_VERSION:
@@ -80,7 +83,13 @@ def apply(scan: Scan, path: Path) -> None:
         if not describes(record, path):
             if record["geometry"] and scan.geometry is None:
                 scan.warnings.append(f"it changed after {name} was written; geometry needs --like")
+            if set(record["axes"] or ()) - {"slice", "row", "col"}:
+                names = ",".join(record["axes"])
+                scan.lost_axes = (
+                    f"it changed after {name} was written; if its axes didn't, pass --axes {names}"
+                )
             return
+        scan.order, scan.fft = None, "centered" if record["content"] == "kspace" else None
         if scan.axes is None:
             scan.axes = parse_axes(record["axes"])
         elif "depth" in (record["axes"] or ()):  # image formats hold it in the place of slices
@@ -90,8 +99,16 @@ def apply(scan: Scan, path: Path) -> None:
             raise ValueError
     except DataError:
         raise
-    except (KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, TypeError, ValueError):
         raise DataError(f"its sidecar {name} is damaged; mend or remove it") from None
+
+
+def _is_json(path: Path) -> bool:
+    try:
+        json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return False
+    return True
 
 
 def plain(value: Any) -> Any:

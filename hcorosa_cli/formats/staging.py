@@ -25,7 +25,8 @@ class Staging:
         return self.drafts[target]
 
     def commit(self) -> None:
-        for target, draft in list(self.drafts.items()):
+        # Sidecars come after their files, and go first: no file of ours is ever without one.
+        for target, draft in reversed(list(self.drafts.items())):
             self.current = target
             if target.is_dir():
                 # A folder can't be renamed over another, so the old one steps aside first.

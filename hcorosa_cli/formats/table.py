@@ -45,16 +45,23 @@ class Format(NamedTuple):
 GZIP = b"\x1f\x8b"
 # Old DICOM files have no preamble, and start with the first tag of group 2 or 8.
 _BARE_DICOM = [(0, bytes([group, 0, element, 0])) for group in (2, 8) for element in (0, 1, 5, 8)]
-_PICTURES = b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
+_PICTURES = [b"\x89PNG\r\n", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\xff\xd8\xff", b"GIF8"]
+# A bitmap starts with BM, which is too common to go by; the size of its second header is not.
+_BITMAPS = [(10 + 2, bytes([0, 0, size, 0, 0, 0])) for size in (40, 108, 124)]
+_NIFTI = [(344, b"n+1\0"), (4, b"n+2\0"), (344, b"ni1\0"), (4, b"ni2\0")]
+# An HDF5 file may start with a block of its writer's own.
+_HDF5 = [(offset, b"\x89HDF\r\n") for offset in (0, *(512 << n for n in range(8)))]
+_HEAD = 65536 + 8
 FORMATS = (
     Format("arrays.npy", "NPY", (".npy",), [(0, b"\x93NUMPY")]),
-    Format("images.nifti", "NIfTI", (".nii.gz", ".nii"), [(344, b"n+1\0"), (4, b"n+2\0")]),
+    Format("arrays.npz", "NPZ", (".npz",), [(0, b"PK\3\4")], False, several=True),
+    Format("images.nifti", "NIfTI", (".nii.gz", ".nii", ".hdr", ".img"), _NIFTI),
     Format("images.dicom", "DICOM", (".dcm", ".dicom", ".ima"), [(128, b"DICM"), *_BARE_DICOM]),
     Format(
         "images.picture",
-        "PNG or TIFF",
-        (".png", ".tif", ".tiff"),
-        [(0, m) for m in _PICTURES],
+        "a picture",
+        (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".gif"),
+        [*((0, magic) for magic in _PICTURES), *_BITMAPS],
         False,
     ),
     Format("arrays.cfl", "BART", (".cfl",), []),
@@ -63,22 +70,24 @@ FORMATS = (
         "arrays.hdf5",
         "HDF5",
         (".h5", ".hdf5", ".mrd"),
-        [(0, b"\x89HDF\r\n")],
+        _HDF5,
         False,
         several=True,
         dialects=("raw.ismrmrd", "raw.fastmri"),
     ),
+    Format("arrays.text", "text", (".csv", ".tsv", ".txt"), [], False),
 )
+NAMED = {entry.name: entry for entry in FORMATS}
 WRITABLE = {entry.name: entry for entry in FORMATS if entry.writable}
 
 
 def recognise(path: Path) -> Format | None:
     """A file's format, by its content."""
     with path.open("rb") as file:
-        head = file.read(4096)
-    # BART's data file is bare numbers, so its header has to vouch for it.
-    if path.suffix == ".cfl" and head and path.with_suffix(".hdr").exists():
-        return WRITABLE["cfl"]
+        head = file.read(_HEAD)
+    # The data file of a pair is bare numbers, so its header has to vouch for it.
+    if head and path.suffix.lower() in (".cfl", ".img") and twin(path, ".hdr").exists():
+        return NAMED["cfl" if path.suffix.lower() == ".cfl" else "nifti"]
     candidates: tuple[Format, ...] = FORMATS
     if head.startswith(GZIP):
         candidates = (WRITABLE["nifti"],)
@@ -90,6 +99,16 @@ def recognise(path: Path) -> Format | None:
         if any(head.startswith(magic, offset) for offset, magic in entry.signatures):
             return entry
     return None
+
+
+def twin(path: Path, suffix: str) -> Path:
+    """The other file of a pair, in whichever letter case it has."""
+    upper = path.with_suffix(suffix.upper())
+    return (
+        upper
+        if upper.exists() and not path.with_suffix(suffix).exists()
+        else path.with_suffix(suffix)
+    )
 
 
 def split_name(path: Path) -> tuple[str, Format | None]:
@@ -109,7 +128,7 @@ def output_format(path: Path, name: str | None) -> Format:
     if name and implied and implied.name != name:
         raise OptionError(f"--format {name} contradicts the name {path}")
     chosen = WRITABLE[name] if name else implied
-    if chosen is None or not chosen.writable:
+    if chosen is None or not chosen.writable or path.suffix.lower() in (".hdr", ".img"):
         suffixes = ", ".join(entry.suffixes[0] for entry in WRITABLE.values())
         raise OptionError(f"{path}: end the name in one of {suffixes}, or give --format")
     return chosen

@@ -10,23 +10,33 @@ import numpy as np
 
 from hcorosa_cli.calibration.centre import ghost
 from hcorosa_cli.calibration.phase import peak_offset
-from hcorosa_cli.errors import DataError
+from hcorosa_cli.errors import DataError, Doubt
 from hcorosa_cli.fourier import PLANE, resize_centred
 from hcorosa_cli.inspection import conventions
-from hcorosa_cli.inspection.inputs import Hints, Raw
+from hcorosa_cli.inspection.axes import encoded_axes, slices_are_coils
+from hcorosa_cli.inspection.inputs import Hints, Stored
+from hcorosa_cli.inspection.layout import check_mask
 from hcorosa_cli.inspection.survey import Survey
-from hcorosa_cli.stack import check_peak, in_slice
+from hcorosa_cli.stack import check_peak, in_slice, is_encoded
 
 SPARSE_CENTRE = 0.7  # of the middle 5 x 5
+SHIFTS = {
+    (True, True): "shifted",
+    (True, False): "shifted-rows",
+    (False, True): "shifted-cols",
+    (False, False): "centered",
+}
 WEAK_CENTRE = 0.5  # the ghost's height, as with every third line and a centre of three
 
 
 class Case(NamedTuple):
     survey: Survey
     hints: Hints
-    raw: Raw | None
-    found: str
+    stored: Stored
+    seems: str
     """The FFT convention that the data seems to follow."""
+    fft: str
+    """The one that it is taken to follow."""
     has_maps: bool
 
 
@@ -36,8 +46,8 @@ Check = Callable[[Case], Iterator[str]]
 def mask_matches(case: Case) -> Iterator[str]:
     survey, masks = case.survey, case.survey.sampled.masks
     size = abs(np.nan_to_num(survey.values, posinf=0, neginf=0)).max(0)
-    doubt = masks is not None and size.any() and conventions.check_mask(size, masks[survey.index])
-    if doubt and not case.raw:
+    doubt = masks is not None and size.any() and check_mask(size, masks[survey.index])
+    if doubt and not case.stored.raw:
         yield doubt
 
 
@@ -49,34 +59,66 @@ def holds_signal(case: Case) -> Iterator[str]:
 
 
 def convention_matches(case: Case) -> Iterator[str]:
-    asked, found = case.hints.fft, case.found
-    if asked != "auto" and (asked == "plain") != (found == "plain"):
+    asked, found = case.hints.fft, case.seems
+    if (
+        asked != "auto"
+        and is_encoded(case.survey.profiles()["row"])
+        and (asked == "plain") != (found == "plain")
+    ):
         place = "in a corner" if found == "plain" else "at the centre"
         yield f"--fft {asked} was given, but the energy is {place}"
 
 
+def axes_are_right(case: Case) -> Iterator[str]:
+    survey, stored = case.survey, case.stored
+    order = stored.order or (None if stored.axes else survey.sampled.kspace.axes)
+    if order and len(survey.sampled.kspace.axes) > 2:
+        doubts = list(encoded_axes(survey, order))
+        yield from doubts or slices_are_coils(survey, order, case.fft)
+
+
+def has_no_spikes(case: Case) -> Iterator[str]:
+    if spikes := case.survey.sampled.spikes:
+        index, places = next(iter(spikes.items()))
+        count, (row, col) = (
+            sum(map(len, spikes.values())),
+            divmod(places[0], case.survey.mask.shape[1]),
+        )
+        first = f"row {row}, column {col}{in_slice(index)}"
+        yield (
+            f"left out a spike at {first}"
+            if count == 1
+            else f"left out {count} spikes, the first at {first}"
+        )
+
+
 def object_is_whole(case: Case) -> Iterator[str]:
-    measured = np.where(case.survey.mask, case.survey.values, 0)
-    if case.hints.fft != "auto" or case.raw:
+    if case.hints.fft != "auto" or case.stored.fft:
         return
-    if conventions.is_split(conventions.centre_kspace(measured, case.found)):
-        remedy = "try --fft shifted" if case.found == "centered" else "fftshift it, and see --fft"
-        yield f"the object lies split across the corners; {remedy}"
+    down, across = conventions.split_axes(conventions.centre_kspace(case.survey.measured, case.fft))
+    where = "the corners" if down and across else "the top and bottom" if down else "the two sides"
+    if case.fft == "plain" and (down or across):
+        name = SHIFTS[not down, not across]
+        yield f"the object lies split across {where}; fftshift the k-space, and pass --fft {name}"
+    elif down or across:
+        yield Doubt(
+            f"the object lies split across {where}; try {{}}", f"--fft {SHIFTS[down, across]}"
+        )
 
 
 def centre_is_measured(case: Case) -> Iterator[str]:
-    for mask, indices in case.survey.patterns() if case.raw else ():
+    for mask, indices in case.survey.patterns() if case.stored.raw else ():
         if not resize_centred(mask, (9, 9)).any():
             yield f"the centre of k-space is missing{in_slice(indices[0])}"
 
 
 def maps_can_be_estimated(case: Case) -> Iterator[str]:
-    survey, convention = case.survey, case.found if case.hints.fft == "auto" else case.hints.fft
-    other = case.has_maps or (case.raw and case.raw.calibration)
+    survey, convention = case.survey, case.fft
+    other = case.has_maps or (case.stored.raw and case.stored.raw.calibration)
     axes = survey.sampled.kspace.axes
     if len(survey.values) == 1 or other or "depth" in axes or not case.hints.solves:
         return
-    echo = peak_offset(conventions.centre_mask(np.where(survey.mask, survey.values, 0), convention))
+    echo = peak_offset(conventions.centre_mask(survey.measured, convention))
     patterns = survey.patterns()
     if "time" in axes:  # frames lend each other their samples
         patterns = [(np.logical_or.reduce([mask for mask, _ in patterns]), [()])]
@@ -95,12 +137,15 @@ def maps_can_be_estimated(case: Case) -> Iterator[str]:
             max(resize_centred(m, (5, 5)).mean() for m in (centred, np.roll(centred, -echo, PLANE)))
             < SPARSE_CENTRE
         ):
-            yield f"the centre of k-space is sparse{in_slice(indices[0])}, so the coil maps may be wrong; pass --maps"
+            where = in_slice(indices[0])
+            yield f"the centre of k-space is sparse{where}, so the maps may be wrong; pass --maps"
 
 
 CHECKS: list[Check] = [
     mask_matches,
     holds_signal,
+    has_no_spikes,
+    axes_are_right,
     convention_matches,
     object_is_whole,
     centre_is_measured,

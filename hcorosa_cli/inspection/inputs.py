@@ -32,6 +32,12 @@ class Stored:
     raw: Raw | None = None
     in_pixels: bool = False
     """Whether a trajectory is in BART's units, pixels of k-space."""
+    order: Axes | None = None
+    """If `axes` are only what is usual for the format: the same, in the order of the file."""
+    as_stored: Callable[[], np.ndarray] | None = None
+    """Gives the array in that order, if `axes` may be overruled as a whole."""
+    fft: str | None = None
+    """The FFT convention, if it is on record."""
 
     @property
     def voxel(self) -> tuple[float, ...] | None:
@@ -42,15 +48,17 @@ class Stored:
         """The same with the axes that the user gave, which overrule the file's own."""
         if axes is None:
             return self
-        if self.axes is None:
-            return replace(self, axes=axes)
+        if self.as_stored and axes != self.axes:
+            return replace(self, data=self.as_stored(), axes=axes, order=None, as_stored=None)
+        if self.axes is None or axes == self.axes:
+            return replace(self, axes=axes, order=None)
         # The file has fixed its rows and columns, and lists any other axes before them.
         others = [axis for axis in axes if axis not in ("row", "col")]
         if axes[0] == "row":
             others.reverse()
         if len(others) != len(self.axes) - 2 or isinstance(self.data, Stack) or "part" in self.axes:
             return self
-        return replace(self, axes=(*others, "row", "col"))
+        return replace(self, axes=(*others, "row", "col"), order=None)
 
     def stack(self, axes: Axes | None = None, role: str | None = None) -> Stack:
         """The slices. `axes` serves if the file doesn't name its own."""

@@ -4,36 +4,44 @@ import math
 
 import numpy as np
 
-from hcorosa_cli.errors import DataError, OptionError
+from hcorosa_cli.errors import OptionError
 from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.checks import CHECKS, TRAJECTORY_CHECKS, Case
 from hcorosa_cli.inspection.companions import checked_maps, checked_reference
 from hcorosa_cli.inspection.inputs import Hints, Inputs, Raw
 from hcorosa_cli.inspection.measurement import Measurement
+from hcorosa_cli.inspection.parts import as_complex, with_parts
 from hcorosa_cli.inspection.survey import Sampled, Survey
 from hcorosa_cli.inspection.trajectories import arrange_samples
 from hcorosa_cli.inspection.volumes import sliced
 from hcorosa_cli.masks import fit_mask
+from hcorosa_cli.memory import check_memory
 
 
 def inspect(inputs: Inputs, hints: Hints) -> Measurement:
     """Read every slice once, so that bad input fails before any long work."""
     warnings: list[str] = []
-    sampled, trajectory = _arranged(inputs, hints, warnings)
-    raw, on_grid, survey = inputs.kspace.raw, trajectory is None, Survey(sampled)
-    seems = "auto" if not on_grid else "centered" if raw else _convention(survey)
+    stored = with_parts(inputs.kspace.named(hints.axes))
+    sampled, trajectory = _arranged(inputs._replace(kspace=stored), hints, warnings)
+    raw, on_grid, grid = stored.raw, trajectory is None, hints.shape or sampled.kspace.plane
+    # The result must fit in memory, and that is known before a long file is read.
+    check_memory(4 * len(sampled.kspace) * math.prod(grid))
+    survey = Survey(sampled, on_grid)
+    seems = "auto" if not on_grid else "centered" if raw else stored.fft or _convention(survey)
+    fft = seems if hints.fft == "auto" else hints.fft
     for check in CHECKS if on_grid else TRAJECTORY_CHECKS:
-        warnings += check(Case(survey, hints, raw, seems, bool(inputs.maps)))
+        warnings += check(Case(survey, hints, stored, seems, fft, bool(inputs.maps)))
 
-    fft, grid = seems if hints.fft == "auto" else hints.fft, hints.shape or sampled.kspace.plane
     found = Measurement(sampled, grid, raw or Raw(), trajectory, fft=fft, held_as=fft)
     found.warnings, found.is_3d = warnings, found.raw.is_3d
     found.varies = survey.varies() if trajectory is None else bool(np.ptp(trajectory, 0).any())
-    encoded = math.prod(grid)
+    found.stored_axes, found.stored_shape = sampled.kspace.axes, sampled.kspace.shape
+    found.strongest, encoded = survey.index, math.prod(grid)
     if "depth" in sampled.kspace.axes:
         encoded *= sampled.kspace.batch[-1]
         found.sampled, found.readout = sliced(survey, fft, on_grid)
         found.grid, found.held_as, found.is_3d = hints.shape or found.kspace.plane, "centered", True
+        found.strongest = (*survey.index[:-1], found.kspace.batch[-1] // 2)
     if hints.fft_norm == "backward":
         found.gain = 1 / math.sqrt(encoded)
     if voxel := inputs.kspace.voxel:
@@ -50,7 +58,7 @@ def _arranged(
     inputs: Inputs, hints: Hints, warnings: list[str]
 ) -> tuple[Sampled, np.ndarray | None]:
     """The k-space with its axes named and its masks, and any trajectory."""
-    stored, trajectory, masks = inputs.kspace.named(hints.axes), None, None
+    stored, trajectory, masks = inputs.kspace, None, None
     if inputs.trajectory is None:
         if hints.shape or hints.spokes_per_frame:
             flag = "--shape" if hints.shape else "--spokes-per-frame"
@@ -60,11 +68,7 @@ def _arranged(
         raise OptionError("--mask and --fft are for a grid, and don't go with --trajectory")
     else:
         kspace, trajectory = arrange_samples(stored, inputs.trajectory, hints, warnings.append)
-    if not kspace.is_complex:
-        raise DataError(
-            "it is real-valued, like an image or a mask; k-space is complex, "
-            "or has its real and imaginary parts on a last axis of 2"
-        )
+    kspace = as_complex(kspace, stored, warnings.append)
     if "depth" in kspace.axes:
         kspace = kspace.loaded()
     if inputs.mask:
@@ -73,4 +77,4 @@ def _arranged(
 
 
 def _convention(survey: Survey) -> str:
-    return conventions.detect(abs(np.where(survey.mask, survey.values, 0)).max(0))
+    return conventions.detect(abs(survey.measured).max(0))

@@ -38,6 +38,10 @@ class Measurement:
     """The result's axis of space that our slices run across. None if they are planes of k-space."""
     sides: tuple[float, ...] = (1.0, 1.0, 1.0)
     """A voxel's, across our slices and along their rows and columns."""
+    stored_axes: Axes = ()
+    stored_shape: Shape = ()
+    strongest: Index = ()
+    """A slice with much signal."""
     warnings: list[str] = field(default_factory=list)
     _stills: dict[Index, np.ndarray] = field(default_factory=dict)
 
@@ -57,6 +61,10 @@ class Measurement:
         if self.readout:
             sides.insert(len(sides) - 3 + self.readout, sides.pop(-3))
         return tuple(sides)
+
+    @property
+    def usual_joint(self) -> str:
+        return "time" if self.varies else "slice" if self.is_3d else "none"
 
     def sliced(self, result: np.ndarray) -> np.ndarray:
         """A view of an array of the result's shape, indexed like our slices."""

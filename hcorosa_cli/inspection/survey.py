@@ -1,12 +1,16 @@
 """The one pass over stored k-space. It keeps all that the checks need, and little more."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from hcorosa_cli.fourier import measured
+from hcorosa_cli.inspection.spikes import find_spikes
 from hcorosa_cli.stack import Index, Stack, finite
 
 MORE = 1.05
+FEW = 12
 
 
 @dataclass(frozen=True)
@@ -17,28 +21,61 @@ class Sampled:
     masks: np.ndarray | None = None
     gaps_are_zero: bool = True
     """Whether a zero is a gap whatever the mask says, as no scanner measures exactly zero."""
+    spikes: dict[Index, list[int]] = field(default_factory=dict)
+    """The flat places of the samples that count as not measured."""
 
     def read(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
         """A slice's values (coil, row, col), and which of them were measured."""
         values = self.kspace.read(index).reshape(-1, *self.kspace.plane)
         if self.masks is not None and not self.gaps_are_zero:
-            return values, self.masks[index]
-        present = (values != 0).any(0)
-        return values, present if self.masks is None else present & self.masks[index]
+            mask = self.masks[index].copy()
+        else:
+            mask = measured(values) if self.masks is None else measured(values) & self.masks[index]
+        mask.flat[self.spikes.get(index, [])] = False
+        return values, mask
 
 
 class Survey:
-    def __init__(self, sampled: Sampled) -> None:
-        self.sampled, self.peak = sampled, -1.0
+    def __init__(self, sampled: Sampled, on_grid: bool) -> None:
+        kspace, self.sampled, self.peak = sampled.kspace, sampled, -1.0
         self._patterns: dict[bytes, list[Index]] = {}
-        for index in sampled.kspace.indices():
+        self._energies = np.zeros(kspace.batch)
+        self.few: list[np.ndarray] = []
+        """Some slices of a plain stack, evenly spread."""
+        for index in kspace.indices():
             values, mask = sampled.read(index)
-            peak = float(abs(finite(values[:, mask], index)).max(initial=0))
-            if peak or "depth" in sampled.kspace.axes:
+            sizes = abs(finite(values[:, mask], index)).max(0, initial=0).astype(float)
+            if on_grid and (spikes := find_spikes(sizes, mask)):
+                sampled.spikes[index] = spikes
+                sizes = sizes[~np.isin(np.flatnonzero(mask), spikes)]
+                mask.flat[spikes] = False
+            peak = float(sizes.max(initial=0))
+            self._energies[index] = peak and peak * np.sqrt(np.mean((sizes / peak) ** 2))
+            if peak or "depth" in kspace.axes:
                 self._patterns.setdefault(np.packbits(mask).tobytes(), []).append(index)
             if peak > self.peak:
                 # The slice with the most signal speaks for all.
                 self.peak, self.index, self.values, self.mask = peak, index, values, mask
+            if kspace.axes[:2] == ("slice", "row") and index[0] % -(-len(kspace) // FEW) == 0:
+                self.few.append(np.where(mask, values[0], 0))
+
+    @cached_property
+    def measured(self) -> np.ndarray:
+        """The strongest slice, zero where it was not measured, with a peak of 1."""
+        return (np.where(self.mask, self.values, 0) / (self.peak or 1)).astype(np.complex64)
+
+    def profiles(self) -> dict[str, np.ndarray]:
+        """Along each axis, the mean energy of the measured samples."""
+        energy, kspace = abs(self.measured) ** 2, self.sampled.kspace
+        found = {"coil": energy.sum((1, 2))} if kspace.coils > 1 else {}
+        for name, other in (("row", 1), ("col", 0)):
+            found[name] = energy.sum((0, 1 + other)) / self.mask.sum(other).clip(1)
+        for place, name in enumerate(kspace.batch_axes):
+            line = np.moveaxis(self._energies, place, -1)[
+                (*self.index[:place], *self.index[place + 1 :])
+            ]
+            found[name] = (line / self.peak) ** 2
+        return found
 
     def patterns(self) -> list[tuple[np.ndarray, list[Index]]]:
         """Each distinct mask, with the slices that it samples. Empty slices are left out."""

@@ -10,6 +10,8 @@ from hcorosa_cli.fourier import Shape
 from hcorosa_cli.inspection.inputs import Hints, Stored
 from hcorosa_cli.stack import ORDER, Axes, Stack, check_numeric, finite, stack_of
 
+OVERSHOOT = 0.55  # measured trajectories run a little past the nominal 0.5
+
 
 def arrange_samples(
     kspace: Stored, path: Stored, hints: Hints, warn: Callable[[str], None]
@@ -37,11 +39,19 @@ def _points(path: Stored, shape: Shape) -> np.ndarray:
     points = finite(path.array, role="trajectory").squeeze()
     if points.dtype.kind == "c":
         points = np.stack([points.real, points.imag], -1)
-    if points.ndim < 2 or points.shape[-1] != 2:
+    if points.ndim > 1 and points.shape[-1] not in (2, 3) and len(points) in (2, 3):
+        points = np.moveaxis(points, 0, -1)
+    if points.ndim < 2 or points.shape[-1] not in (2, 3):
         message = f"its shape is {path.array.shape}; expected (..., 2), or complex row + i col"
         raise DataError(message, "trajectory")
+    if points.shape[-1] == 3:
+        flat = [n for n in (2, 0) if np.ptp(points[..., n]) == 0]
+        if not flat:
+            message = "it has three coordinates that all vary, and only 2-D trajectories work"
+            raise DataError(f"{message}; for a stack of stars, give one plane's", "trajectory")
+        points = np.delete(points, flat[0], -1)
     if path.in_pixels:
-        if (abs(points) > 0.501 * np.array(shape)).any():
+        if (abs(points) > OVERSHOOT * np.array(shape)).any():
             side = 2 * math.ceil(abs(points).max())
             message = f"it reaches beyond --shape; in BART's units it needs {side}x{side}"
             raise DataError(message, "trajectory")
@@ -99,15 +109,19 @@ def _framed(
 
 def check_units(points: np.ndarray, shape: Shape) -> None:
     reach = float(abs(points).max())
-    if 0.05 <= reach <= 0.501:
+    if 0.05 <= reach <= OVERSHOOT:
         return
-    if reach < 0.05:
-        guess = "that is too near the centre to make an image; scale it to the image's pixels"
-    elif reach <= 1.01:
+    if points.min() >= 0 and reach <= 1.01:
+        guess = "it seems to run from 0 to 1, so subtract 0.5"
+    elif reach < 0.05:
+        guess = f"if its edge is the image's resolution, multiply it by {0.5 / (reach or 1):.4g}"
+    elif reach <= 2 * OVERSHOOT:
         guess = "it seems to run from -1 to 1, so divide it by 2"
-    elif reach <= 1.01 * np.pi:
+    elif reach <= 2 * np.pi * OVERSHOOT:
         guess = "it seems to be in radians, so divide it by 2π"
-    else:
+    elif 0.3 < reach / max(shape) <= OVERSHOOT:
         guess = f"it seems to be in pixels of k-space, so divide it by {shape[0]} and {shape[1]}"
+    else:
+        guess = f"if its edge is the image's resolution, divide it by {2 * reach:.4g}"
     message = f"it reaches {reach:.4g}, and must be in cycles per pixel, within ±0.5: {guess}"
     raise DataError(message, "trajectory")

@@ -44,7 +44,9 @@ def sliced(survey: Survey, convention: str, on_grid: bool) -> Sliced:
     absent = tuple(n for n in (0, 2) if names[n] not in stack.axes)
     slices = stack_of(array.squeeze(absent), tuple(np.delete(names, absent).tolist()))
     masks = masks if "time" in stack.axes else masks[0]
-    return Sliced(replace(survey.sampled, kspace=slices, masks=masks, gaps_are_zero=False), readout)
+    return Sliced(
+        replace(survey.sampled, kspace=slices, masks=masks, gaps_are_zero=False, spikes={}), readout
+    )
 
 
 def _with_all_axes(stack: Stack) -> np.ndarray:

@@ -31,7 +31,7 @@ def joint_axis(found: Measurement, options: Options, warn: Callable[[str], None]
     """The axis along which images are reconstructed together."""
     axis = options.joint
     if axis == "auto":
-        axis = "time" if found.varies else "slice" if found.is_3d else "none"
+        axis = found.usual_joint
     elif axis != "none" and axis not in found.axes:
         raise DataError(
             f"--joint {axis} needs a {axis} axis, and it has {', '.join(found.axes)}; see --axes"

@@ -16,7 +16,7 @@ from hcorosa_cli.stack import LARGEST_SIDE, SMALLEST_SIDE, Axes
 
 CHOICES = {
     "solver": ("fast", "paper"),
-    "fft": ("auto", "centered", "shifted", "plain"),
+    "fft": ("auto", "centered", "shifted", "shifted-rows", "shifted-cols", "plain"),
     "fft_norm": ("ortho", "backward"),
     "model": ("auto", "real", "complex"),
     "map_sets": ("auto", "1", "2"),

@@ -44,6 +44,8 @@ class Solver(Protocol):
     full: Acquisition
     """The data term on the full grid."""
     box: Box | None
+    image: np.ndarray
+    """Where the next stage starts."""
     tick: Callable[[], None]
     """Called after every iteration."""
     spacing: float

@@ -56,7 +56,9 @@ def test_a_second_run_redoes_only_what_changed(run, simulated):
     assert len(redone()) == 5
     assert not redone()
     np.save("sim/p1/t1_kspace.npy", 2 * np.load("sim/p1/t1_kspace.npy"))
-    Path("out/v1.2_hcorosa.npy").write_text("damaged")
+    Path("out/v1.2_hcorosa.npy").write_text("mine")
+    assert "didn't write" in run("recon --kspace sim/v1.2_kspace.npy -o out", status=1).stderr
+    Path("out/v1.2_hcorosa.npy").unlink()
     assert redone() == {"out/p1/t1_hcorosa.npy", "out/v1.2_hcorosa.npy"}
     assert len(redone("--force")) == len(redone("--tau", 0.01)) == 5
     assert len(redone("--tau", 0.01, "--mask", "sim/p1/t1_mask.npy")) == 4  # t1 had that mask

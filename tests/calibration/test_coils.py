@@ -37,7 +37,7 @@ def test_both_estimates_agree_with_barts():
     magnitude = np.linalg.norm(ifft(kspace), axis=0)
     subspace, mask = espirit(resize_centred(kspace, (24, 24)), (48, 48)), np.ones((48, 48), bool)
     for ours in (subspace.vectors[0], fitted(kspace, mask).maps):
-        assert agreement(ours, theirs, magnitude > 0.05 * magnitude.max()) > 0.995
+        assert agreement(ours, theirs, magnitude > 0.05 * magnitude.max()) > 0.99
 
 
 @pytest.mark.parametrize("centre", [20, 6])

@@ -225,9 +225,10 @@ def test_an_echo_off_centre_only_adds_a_linear_phase(coils, head):
     assert snr(ifft(np.roll(fft(reconstruct(kspace, **options)), (14, -9), (0, 1))), moved) > 25
 
 
-def test_a_negated_image_is_complex(head):
+def test_a_negated_image_keeps_its_sign(head):
     kspace, _ = simulate(-head, "radial", 0.4)
-    assert snr(head, reconstruct(kspace)) > 17
+    with pytest.warns(UserWarning, match="negative values"):
+        assert snr(-head, reconstruct(kspace)) > 17
 
 
 def test_weak_or_absent_maps_do_not_amplify_noise(head, rng):

@@ -12,6 +12,7 @@ from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.arrays.npy import map_file
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.formats.table import twin
 from hcorosa_cli.stack import name_axes
 
 DIMENSIONS = 16
@@ -21,7 +22,7 @@ MAP_SETS = 4
 
 
 def read(source: Source, role: str) -> Scan:
-    sizes, content = _sizes(source.path.with_suffix(".hdr")), map_file(source.path)
+    sizes, content = _sizes(twin(source.path, ".hdr")), map_file(source.path)
     if len(content) != 8 * math.prod(sizes):
         claimed = " x ".join(str(n) for n in sizes if n > 1)
         raise DataError(
@@ -42,15 +43,15 @@ def read(source: Source, role: str) -> Scan:
     layout = _layout(array.shape)
     if role == "kspace" and layout.get("slice") == 0:
         layout = {"depth": layout.pop("slice"), **layout}
-        if 4 * sizes[2] <= min(sizes[:2]):
-            warnings.append("it is read as 3-D; if dimension 2 is slices, `bart transpose 2 13`")
     array = array.transpose(
         [*layout.values(), *sorted(set(range(array.ndim)) - {*layout.values()})]
     )
     array = array.reshape(array.shape[: len(layout)])
     if role == "image" and not array.imag.any():
         array = array.real
-    return Scan(*name_axes(array, tuple(layout), None), warnings=warnings, bart_layout=layout)
+    array, axes = name_axes(array, tuple(layout), None)
+    order = tuple(sorted(axes, key=layout.__getitem__))
+    return Scan(array, axes, order=order, warnings=warnings, bart_layout=layout)
 
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:
@@ -64,9 +65,7 @@ def write(scan: Scan, path: Path, staging: Staging) -> None:
         sizes[place] = size
     slowest_first = scan.array.transpose(np.argsort(places)[::-1])
     staging.draft(path).write_bytes(np.ascontiguousarray(slowest_first, "<c8").data)
-    staging.draft(path.with_suffix(".hdr")).write_text(
-        f"# Dimensions\n{' '.join(map(str, sizes))}\n"
-    )
+    staging.draft(twin(path, ".hdr")).write_text(f"# Dimensions\n{' '.join(map(str, sizes))}\n")
 
 
 def _sizes(header: Path) -> list[int]:

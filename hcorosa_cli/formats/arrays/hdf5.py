@@ -3,16 +3,20 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hcorosa_cli.errors import require
-from hcorosa_cli.formats.arrays.variables import as_numbers, choose, is_numeric
+from hcorosa_cli.formats.arrays.variables import Variable, choose
 from hcorosa_cli.formats.scan import Scan, Source
+from hcorosa_cli.stack import as_numbers, check_size, part_names
 
 
 def read(source: Source, role: str) -> Scan:
     with open_file(source.path) as file:
         datasets = numeric_datasets(file)
-        name = choose(source, {name: dataset.shape for name, dataset in datasets.items()})
-        return Scan(as_numbers(datasets[name]))
+        source = source._replace(selector=source.selector and source.selector.lstrip("/"))
+        name = choose(source, role, {name: describe(item) for name, item in datasets.items()})
+        return Scan(values_of(datasets[name], role))
 
 
 def open_file(path: Path) -> Any:
@@ -24,4 +28,17 @@ def numeric_datasets(file: Any) -> dict[str, Any]:
     names: list[str] = []
     file.visit(names.append)
     items = ((name, file[name]) for name in names)
-    return {n: item for n, item in items if getattr(item, "shape", None) and is_numeric(item.dtype)}
+    return {
+        name: item
+        for name, item in items
+        if getattr(item, "shape", None) and (item.dtype.kind in "biufc" or part_names(item.dtype))
+    }
+
+
+def describe(dataset: Any) -> Variable:
+    return Variable(dataset.shape, dataset.dtype.kind in "cV")
+
+
+def values_of(dataset: Any, role: str) -> np.ndarray:
+    check_size(dataset.shape, role, dataset.dtype.itemsize)
+    return as_numbers(dataset[()])

@@ -5,17 +5,19 @@ import mmap
 import sys
 from io import BytesIO
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 import numpy as np
 
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
+from hcorosa_cli.stack import as_numbers
+from hcorosa_cli.streams import write_all
 
 
 def read(source: Source, role: str) -> Scan:
-    return _parse(map_file(source.path))
+    return parse(map_file(source.path))
 
 
 def map_file(path: Path) -> mmap.mmap:
@@ -30,7 +32,7 @@ def read_stream(stream: BinaryIO) -> Scan:
     content = stream.read()
     if not content.startswith(np.lib.format.MAGIC_PREFIX):
         raise DataError("it is not an NPY array" if content else "it is empty")
-    return _parse(content)
+    return parse(content)
 
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:
@@ -40,26 +42,30 @@ def write(scan: Scan, path: Path, staging: Staging) -> None:
 
 def write_stream(scan: Scan) -> None:
     _dump(scan.array, sys.stdout.buffer)
-    sys.stdout.buffer.flush()
 
 
 def _dump(array: np.ndarray, file: BinaryIO) -> None:
     # np.save needs to seek, which a pipe can't, and it hides the cause of a failed write.
     array = np.ascontiguousarray(array)
-    np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
-    file.write(array.data)
+    header = BytesIO()
+    np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(array))
+    write_all(file, header.getvalue())
+    write_all(file, array.reshape(-1).view(np.uint8).data)
 
 
-def _parse(content: mmap.mmap | bytes) -> Scan:
-    head = BytesIO(content[:65536])
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether it is in Fortran's order, and the type."""
     try:
-        first = np.lib.format.read_magic(head) == (1, 0)
-        reader = (
-            np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
-        )
-        shape, fortran, dtype = reader(head)
+        if np.lib.format.read_magic(file) == (1, 0):
+            return np.lib.format.read_array_header_1_0(file)
+        return np.lib.format.read_array_header_2_0(file)
     except Exception:
         raise DataError("its NPY header is cut short or damaged") from None
+
+
+def parse(content: mmap.mmap | bytes) -> Scan:
+    head = BytesIO(content[:65536])
+    shape, fortran, dtype = read_header(head)
     if dtype.hasobject:
         raise DataError("it holds pickled Python objects, which are unsafe; save a numeric array")
     needed, found = math.prod(shape) * dtype.itemsize, len(content) - head.tell()
@@ -68,4 +74,6 @@ def _parse(content: mmap.mmap | bytes) -> Scan:
             f"it is cut short: its header claims shape {shape}, {needed:,} bytes, "
             f"and it holds {found:,}"
         )
-    return Scan(np.ndarray(shape, dtype, content, head.tell(), order="F" if fortran else "C"))
+    return Scan(
+        as_numbers(np.ndarray(shape, dtype, content, head.tell(), order="F" if fortran else "C"))
+    )

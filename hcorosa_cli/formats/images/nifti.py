@@ -1,8 +1,12 @@
-"""NIfTI 1 and 2. The file's (i, j, k, t, c) is our (row, col, slice, time, coil)."""
+"""NIfTI 1 and 2, as one file or a pair.
+
+The file's (i, j, k, t, c) is our (row, col, slice, time, coil).
+"""
 
 import gzip
 import math
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -13,27 +17,32 @@ from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
-from hcorosa_cli.formats.table import GZIP
-from hcorosa_cli.stack import as_slices, name_axes
+from hcorosa_cli.formats.table import GZIP, twin
+from hcorosa_cli.stack import as_slices, check_size, name_axes
 
 AXES = ("row", "col", "slice", "time", "coil")
 BEST_GZIP_RATIO = 1032
 
 
 def read(source: Source, role: str) -> Scan:
-    with source.path.open("rb") as raw:
-        packed = raw.peek(2).startswith(GZIP)
-        file: Any = gzip.GzipFile(fileobj=raw) if packed else raw
-        kind = nibabel.Nifti2Image if file.read(8)[4:7] == b"n+2" else nibabel.Nifti1Image
-        file.seek(0)
-        with warnings.catch_warnings(action="ignore"):
-            image = kind.from_file_map({"image": nibabel.FileHolder(fileobj=file)}, mmap=False)
-        needed = math.prod(map(int, image.shape)) * image.get_data_dtype().itemsize
-        if needed > source.path.stat().st_size * (BEST_GZIP_RATIO if packed else 1):
+    paired = source.path.suffix.lower() in (".img", ".hdr")
+    paths = [twin(source.path, suffix) for suffix in (".hdr", ".img")] if paired else [source.path]
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+        files = [_opened(path, stack) for path in paths]
+        holders = {
+            "header": nibabel.FileHolder(fileobj=files[0]),
+            "image": nibabel.FileHolder(fileobj=files[-1]),
+        }
+        image = _kind(files[0], paired).from_file_map(holders, mmap=False)
+        size = image.get_data_dtype().itemsize
+        ratio = BEST_GZIP_RATIO if isinstance(files[-1], gzip.GzipFile) else 1
+        if size * math.prod(map(int, image.shape)) > paths[-1].stat().st_size * ratio:
             raise DataError(f"it is cut short: its header claims shape {image.shape}")
+        check_size(image.shape, "image", size)
         # Not get_fdata, which would drop the imaginary part.
         array = np.asanyarray(image.dataobj)
-        file.read()  # gzip checks its checksum only at the end
+        while files[-1].read(1 << 20):  # gzip checks its checksum only at the end
+            pass
 
     found = array.shape
     array = array.reshape(found + (1,) * (3 - len(found)))
@@ -46,7 +55,24 @@ def read(source: Source, role: str) -> Scan:
         axes = (*AXES[: array.ndim - 1], "part")
     if len(axes) != array.ndim:
         raise DataError(f"its shape is {found}; expected (i, j), (i, j, k) or (i, j, k, t)")
-    return Scan(*name_axes(array, axes, None), geometry=_geometry(image.header, order))
+    array, named = name_axes(array, axes, None)
+    listed = tuple(axis for axis in axes if axis in named)
+    return Scan(array, named, order=listed, geometry=_geometry(image.header, order))
+
+
+def _opened(path: Path, stack: ExitStack) -> Any:
+    raw = stack.enter_context(path.open("rb"))
+    return gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP) else raw
+
+
+def _kind(file: Any, paired: bool) -> Any:
+    start = file.read(348)
+    file.seek(0)
+    if start[4:7] in (b"n+2", b"ni2"):
+        return nibabel.Nifti2Pair if paired else nibabel.Nifti2Image
+    if paired and start[344:347] != b"ni1":
+        raise DataError("it is Analyze, and not NIfTI; convert it with nibabel's nib-convert")
+    return nibabel.Nifti1Pair if paired else nibabel.Nifti1Image
 
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:

@@ -10,19 +10,28 @@ from xml.etree import ElementTree
 import numpy as np
 
 from hcorosa_cli.errors import DataError, reading
-from hcorosa_cli.formats.arrays.hdf5 import numeric_datasets, open_file
-from hcorosa_cli.formats.arrays.variables import as_numbers
+from hcorosa_cli.formats.arrays.hdf5 import numeric_datasets, open_file, values_of
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.inspection.inputs import Raw
-from hcorosa_cli.stack import Index, Stack
+from hcorosa_cli.stack import Index, Stack, as_numbers, check_size
+
+TITLE = "fastMRI"
+MARKS = {"ismrmrd_header", "reconstruction_rss", "reconstruction_esc", "acquisition", "patient_id"}
 
 
 def claims(source: Source, role: str) -> bool:
     if source.selector or role not in ("kspace", "image", "mask"):
         return False
     with open_file(source.path) as file:
-        return "kspace" in numeric_datasets(file)
+        kspace = numeric_datasets(file).get("kspace")
+        laid_out = kspace is not None and kspace.ndim in (3, 4) and kspace.dtype.kind in "cV"
+        return laid_out and (role == "kspace" or _is_marked(file))
+
+
+def _is_marked(file: Any) -> bool:
+    """Many programs name a dataset `kspace`. In theirs, this layout is only the first guess."""
+    return bool(MARKS & {*file, *file.attrs})
 
 
 def read(source: Source, role: str) -> Scan:
@@ -32,8 +41,7 @@ def read(source: Source, role: str) -> Scan:
 
 def _read(file: Any, path: Path, role: str) -> Scan:
     shape = file["kspace"].shape
-    if len(shape) not in (3, 4) or file["kspace"].dtype.kind not in "cV":
-        raise DataError(f"its `kspace` is not laid out as fastMRI's; read it as {path}:kspace")
+    check_size(shape, role)
     names = ["reconstruction_esc"] * (len(shape) == 3) + ["reconstruction_rss"]
     reference = next((file[name] for name in names if name in file), None)
     mask = np.asarray(file["mask"]) != 0 if "mask" in file else None
@@ -48,7 +56,9 @@ def _read(file: Any, path: Path, role: str) -> Scan:
         return Scan(np.asarray(reference), ("slice", "row", "col"), geometry=geometry)
 
     if mask is not None and mask.shape not in (shape[-1:], shape[-2:]):
-        raise DataError(f"its mask's shape is {mask.shape}, and its k-space's is {shape}")
+        if _is_marked(file):
+            raise DataError(f"its mask's shape is {mask.shape}, and its k-space's is {shape}")
+        mask = None
     size = (size or shape[-2:]) if reference is None else reference.shape[-2:]
     rows, cols = (
         slice(max((side - kept) // 2, 0), (side + kept) // 2)
@@ -63,7 +73,14 @@ def _read(file: Any, path: Path, role: str) -> Scan:
         values = values if mask is None else np.where(mask, values, 0)
         return values.reshape(stack.shape[len(index) :])
 
+    def as_stored() -> np.ndarray:
+        with reading(path), open_file(path) as opened:
+            values = values_of(opened["kspace"], role)
+        return values if mask is None else np.where(mask, values, 0)
+
     stack = Stack(tuple(sizes.values()), tuple(sizes), True, one_slice)
+    if not _is_marked(file):
+        return Scan(stack, stack.axes, order=stack.axes, as_stored=as_stored)
     return Scan(stack, stack.axes, Raw((rows, cols)), geometry=geometry)
 
 

@@ -12,6 +12,7 @@ from hcorosa_cli.formats.raw.readouts import LINE, Kind, Readouts, Space
 from hcorosa_cli.formats.raw.sorter import sort
 from hcorosa_cli.formats.scan import Scan, Source
 
+TITLE = "ISMRMRD"
 NOT_IMAGING = (
     *("NOISE_MEASUREMENT", "NAVIGATION_DATA", "PHASECORR_DATA", "HPFEEDBACK_DATA"),
     *("DUMMYSCAN_DATA", "RTFEEDBACK_DATA", "SURFACECOILCORRECTIONSCAN_DATA"),

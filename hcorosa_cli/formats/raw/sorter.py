@@ -85,7 +85,8 @@ class Sorter:
             steps[2] = (last - first) / (self.slice_count - 1)
         affine = np.eye(4)
         affine[:3] = np.column_stack([*steps[list(order)], first - (self.kept // 2) @ steps])
-        return Geometry((LPS @ affine).tolist())
+        thickness = None if self.is_3d else float(self.voxel[2])
+        return Geometry((LPS @ affine).tolist(), thickness=thickness)
 
     def _select_lines(self) -> None:
         """Tell imaging lines from the rest, and refuse what this reader would get wrong."""

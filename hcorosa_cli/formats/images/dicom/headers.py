@@ -49,7 +49,9 @@ class Placement:
         self.orientation = item(ImageOrientationPatient=decimals([across, down]))
         gap = decimals(abs(step @ np.cross(across, down)) or 1)
         self.measures = item(
-            PixelSpacing=decimals(spacing), SliceThickness=gap, SpacingBetweenSlices=gap
+            PixelSpacing=decimals(spacing),
+            SliceThickness=decimals(geometry.thickness) if geometry and geometry.thickness else gap,
+            SpacingBetweenSlices=gap,
         )
 
     def position(self, number: int) -> Dataset:

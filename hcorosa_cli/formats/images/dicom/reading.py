@@ -12,7 +12,7 @@ from hcorosa_cli.errors import DataError, blame, install_hint
 from hcorosa_cli.formats.geometry import LPS, Geometry
 from hcorosa_cli.formats.images.dicom.series import open_dataset, series_files, strays_like
 from hcorosa_cli.formats.scan import Scan, Source
-from hcorosa_cli.stack import name_axes
+from hcorosa_cli.stack import check_size, name_axes
 
 MAKER = "hcorosa"
 SAME_PLACE = 0.01  # of a pixel
@@ -109,6 +109,7 @@ def _pixels(header: pydicom.Dataset) -> np.ndarray:
         "PhotometricInterpretation", ""
     ):
         raise DataError("it is a colour image; MR images are grey")
+    check_size((header.get("NumberOfFrames") or 1, header.Rows, header.Columns), "image", 8)
     syntax = header.file_meta.TransferSyntaxUID
     if not get_decoder(syntax).is_available:
         raise DataError(install_hint(f"decoding {syntax.name}", "dicom"))
@@ -187,6 +188,6 @@ def _sort(frames: list[Frame], notes: list[str]) -> tuple[list[list[Frame]], Geo
             notes.append("its slices are unevenly spaced (is one missing?); the mean is used")
     affine = np.eye(4)
     affine[:3] = np.column_stack([down * row_step, across * col_step, step, corners[0]])
-    return [[frames[i] for i in sorted(group)] for group in groups], Geometry(
-        (LPS @ affine).tolist()
-    )
+    stated = thickness if first.get("PixelMeasuresSequence", "SliceThickness") else None
+    geometry = Geometry((LPS @ affine).tolist(), thickness=stated)
+    return [[frames[i] for i in sorted(group)] for group in groups], geometry

@@ -39,7 +39,7 @@ def group(files: Iterable[Path]) -> tuple[list[Series], list[Path]]:
     """The image series among DICOM files, and the files that are damaged.
 
     Images of another size or orientation, such as a localiser, form a series of their own,
-    and so does each multi-frame file. A DICOMDIR or a report is passed over.
+    and so does a multi-frame file that has no place. A DICOMDIR or a report is passed over.
     """
     members, titles, damaged = defaultdict(list), {}, []
     orientations: list[np.ndarray] = []
@@ -92,14 +92,20 @@ def series_files(source: Source) -> tuple[Path, ...]:
 
 def _key(header: pydicom.Dataset, path: Path, orientations: list[np.ndarray]) -> tuple[object, ...]:
     """What the files of one series share. `orientations` collects the distinct ones."""
-    if int(header.get("NumberOfFrames") or 1) > 1:
+    frames, stated = int(header.get("NumberOfFrames") or 1), header.get("ImageOrientationPatient")
+    for name in ("PerFrameFunctionalGroupsSequence", "SharedFunctionalGroupsSequence"):
+        for item in (header.get(name) or [pydicom.Dataset()])[0].get(
+            "PlaneOrientationSequence"
+        ) or []:
+            stated = item.get("ImageOrientationPatient") or stated
+    if frames > 1 and not (stated and header.get("SeriesInstanceUID")):
         return (path,)
-    cosines = np.resize(np.array(header.get("ImageOrientationPatient") or [0], float), 6)
+    cosines = np.resize(np.array(stated or [0], float), 6)
     alike = [n for n, known in enumerate(orientations) if abs(known - cosines).max() < 0.01]
     if not alike:
         alike.append(len(orientations))
         orientations.append(cosines)
-    return header.get("SeriesInstanceUID"), header.Rows, header.Columns, alike[0]
+    return header.get("SeriesInstanceUID"), header.Rows, header.Columns, frames, alike[0]
 
 
 def _claims_to_be_dicom(path: Path) -> bool:

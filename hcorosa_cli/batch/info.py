@@ -1,0 +1,145 @@
+"""What a file is, by the inspection that `recon` would make. It names nothing about the patient."""
+
+import shlex
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hcorosa_cli.calibration.centre import centre_of
+from hcorosa_cli.calibration.coils import find_channels
+from hcorosa_cli.calibration.noise import examine
+from hcorosa_cli.errors import DataError, Doubt, blame
+from hcorosa_cli.formats import sidecar
+from hcorosa_cli.formats.access import format_of, load
+from hcorosa_cli.formats.arrays.variables import SeveralArrays
+from hcorosa_cli.formats.geometry import Geometry
+from hcorosa_cli.formats.scan import STREAM, Scan, Source
+from hcorosa_cli.inspection.axes import slices_last
+from hcorosa_cli.inspection.inputs import Hints, Inputs
+from hcorosa_cli.inspection.inspect import inspect
+from hcorosa_cli.inspection.measurement import Measurement
+from hcorosa_cli.solver.derivatives import norm
+from hcorosa_cli.stack import Axes, Stack
+
+Facts = dict[str, Any]
+
+
+def describe(source: Source, axes: Axes | None) -> Facts:
+    facts: Facts = {"file": str(source), "format": format_of(source)}
+    try:
+        scan = _open(source)
+    except DataError as error:
+        if not isinstance(several := error.__context__, SeveralArrays) or source.selector:
+            raise
+        facts["variables"] = {name: list(found.shape) for name, found in several.variables.items()}
+        source = source._replace(selector=several.likely)
+        facts["described"], scan = several.likely, _open(source)
+    record = (None if source.path == STREAM else sidecar.read(source.path)) or {}
+    content = record.get("content") or _content(scan)
+    facts |= {"content": content, "shape": list(scan.data.shape), "axes": scan.axes or axes}
+    doubts: list[str] = list(scan.doubts(axes, source))
+    try:
+        with blame(source):
+            if content == "kspace":
+                found = inspect(Inputs(scan), Hints(axes))
+                facts |= _sampling(found)
+                doubts += found.warnings
+            elif content != "trajectory":
+                stack = scan.named(axes).stack()
+                facts |= {"shape": list(stack.shape), "axes": stack.axes} | _values(stack, content)
+                doubts += [] if scan.axes or axes else slices_last(stack)
+    except DataError as error:
+        doubts.append(str(error))
+        content = None
+    facts |= _geometry(scan.geometry)
+    facts["doubts"] = [
+        doubt.removeprefix(f"{source}: ") if doubt.startswith(f"{source}: ") else doubt
+        for doubt in doubts
+    ]
+    if content == "kspace":
+        flags = [doubt.flags for doubt in doubts if isinstance(doubt, Doubt)]
+        words = [
+            "hcorosa recon --kspace",
+            "-" if source.path == STREAM else shlex.quote(str(source)),
+        ]
+        facts["command"] = " ".join(
+            [*words, *([f"--axes {','.join(axes)}"] if axes else []), *flags[:1]]
+        )
+    return facts
+
+
+def _open(source: Source) -> Scan:
+    """As k-space, which raw files insist on, unless that shows it to be an image."""
+    scan = load(source, "kspace")
+    if source.path != STREAM and (scan.bart_layout or scan.geometry) and _content(scan) != "kspace":
+        return load(source, "image")
+    return scan
+
+
+def _content(scan: Scan) -> str:
+    if isinstance(scan.data, Stack) or scan.raw:
+        return "kspace"
+    array = scan.data.squeeze()
+    if array.dtype.kind not in "biufc" or not array.size:
+        return "image"
+    some = array[(slice(None),) if array.ndim < 4 else (len(array) // 2,)] if array.ndim else array
+    is_complex = some.dtype.kind == "c" and bool(some.imag.any())
+    if not is_complex and ((some == 0) | (some == some.real.max())).all():
+        return "mask"
+    if not (is_complex or (2 in array.shape and some.real.min() < 0)):
+        return "image"
+    # K-space has nearly all of its energy in a few samples.
+    sizes = abs(some[np.isfinite(some) & (some != 0)])
+    if sizes.size and sizes.max() < 5 * sizes.mean():
+        spans = abs(some.real).max() <= 0.6 and abs(some.sum()) < 0.2 * sizes.sum()
+        return (
+            "trajectory" if spans else "image" if abs(some.sum()) > 0.1 * sizes.sum() else "kspace"
+        )
+    return "kspace"
+
+
+def _sampling(found: Measurement) -> Facts:
+    block = found.slice(found.strongest, alone=False)
+    unit = float(abs(block.values).max()) or 1
+    scan = None if block.noise is None else block.noise / unit
+    block = replace(block, values=(block.values / unit).astype(np.complex64))
+    (encoding, samples), evidence = block.encoded(), None
+    if block.on_grid and len(samples) == 1:
+        evidence = examine(block.values[0], block.mask)
+    real = evidence is not None and evidence.verdict == "real"
+    channels = find_channels(encoding, samples, scan, evidence.noise if evidence and real else None)
+    found.warnings += channels.warnings
+    return {
+        "shape": list(found.stored_shape),
+        "axes": found.stored_axes,
+        "result": list(found.shape),
+        "coils": len(samples),
+        "density": round(float(encoding.density_weights.sum() / np.prod(block.shape)), 4),
+        "calibration": list(centre_of(encoding)),
+        "fft": found.fft if block.on_grid else "trajectory",
+        "model": "real" if real else "complex",
+        "sigma": float(f"{channels.noise / norm(block.zero_filled()).max():.3g}"),
+        "joint": found.usual_joint,
+    }
+
+
+def _values(stack: Stack, content: str) -> Facts:
+    planes = (stack.read(index) for index in stack.indices())
+    if content == "mask":
+        return {"density": round(float(np.mean([np.mean(plane != 0) for plane in planes])), 4)}
+    sizes = (abs(plane) if stack.is_complex else plane for plane in planes)
+    ends = np.array([(plane.min(), plane.max()) for plane in sizes], float)
+    return {"range": [float(f"{x:.6g}") for x in (ends.min(), ends.max())]}
+
+
+def _geometry(geometry: Geometry | None) -> Facts:
+    if geometry is None:
+        return {}
+    thickness, *plane = (round(side, 3) for side in geometry.voxel)
+    facts: Facts = {"voxel": [*plane, thickness]}
+    if geometry.placed:
+        from nibabel import aff2axcodes
+
+        facts["orientation"] = "".join(code or "?" for code in aff2axcodes(geometry.millimetres))
+    return facts

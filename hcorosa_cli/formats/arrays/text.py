@@ -1,0 +1,124 @@
+"""Tables of numbers as text, as input: masks and trajectories from scripts and spreadsheets."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.formats.scan import Scan, Source
+from hcorosa_cli.memory import check_memory
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+TRUTHS = {"true": "1", "false": "0", "wahr": "1", "falsch": "0", "vrai": "1", "faux": "0"}
+TRUTHS |= {"verdadero": "1", "falso": "0", "yes": "1", "no": "0"}
+Row = list[str]
+
+
+def read(source: Source, role: str) -> Scan:
+    check_memory(100 * source.path.stat().st_size)
+    lines = re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", decode(source.path.read_bytes())))
+    lines = ["" if re.match(r'\s*"?(#|%|//|sep=|\x1a)', line) else line for line in lines]
+    rows = {number: row for number, row in enumerate(_cells(lines), 1) if any(row)}
+    # Titles and headings come first, and notes last.
+    numeric = [number for number, row in rows.items() if _is_data(row)]
+    if not numeric:
+        raise DataError("it holds no table of numbers")
+    heading = next((rows[n] for n in reversed(rows) if n < numeric[0]), None)
+    rows = {number: row for number, row in rows.items() if numeric[0] <= number <= numeric[-1]}
+    width = max(map(len, rows.values()))
+    table = {number: row + [""] * (width - len(row)) for number, row in rows.items()}
+    columns = [n for n in range(width) if any(row[n] for row in table.values())]
+    values = np.array([[_value(row[n], line, n) for n in columns] for line, row in table.items()])
+    values = values if values.imag.any() else values.real
+    return _without_labels(values, heading, role)
+
+
+def is_text(path: Path) -> bool:
+    with path.open("rb") as file:
+        start = decode(file.read(4096))
+    return (
+        bool(start) and sum(c.isprintable() or c.isspace() for c in start) > 0.98 * len(start) - 2
+    )
+
+
+def decode(content: bytes) -> str:
+    """By its byte-order mark, or as UTF-16 if it has zeros. Numbers are alike in all code pages."""
+    encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:200]:
+        encoding = (
+            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+        )
+    try:
+        return content.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
+def _cells(lines: list[str]) -> list[Row]:
+    """Split at whatever separates the numbers. Beside a semicolon or a tab, a comma is a point."""
+    filled = [line for line in lines if line.strip()]
+    body = filled[len(filled) // 4 :][:200]
+    common = Counter(mark for line in body for mark in ";\t|," if mark in line)
+    mark = next((mark for mark in ";\t|," if common[mark] > len(body) / 2), None)
+    spaced = sum(bool(re.search(r"\d,\d+\s+[-+\d]", line)) for line in body) > len(body) / 2
+    if mark is None or (mark == "," and spaced):
+        rows = [line.split() for line in lines]
+    else:
+        rows = [
+            next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for line in lines
+        ]
+    return [[_tidy(cell) for cell in row] for row in rows]
+
+
+def _tidy(cell: str) -> str:
+    cell = cell.strip(" \t\"'[]()=\ufeff\u200b").lower().replace("\u2212", "-").replace(",", ".")
+    return TRUTHS.get(cell, cell)
+
+
+def _number(cell: str) -> complex | None:
+    try:
+        return complex(re.sub(r"(?<=\d)i$", "j", cell.replace(" ", "")))
+    except ValueError:
+        return None
+
+
+def _is_data(row: Row) -> bool:
+    cells = [cell for cell in row if cell]
+    return 2 * sum(_number(cell) is not None for cell in cells) > len(cells)
+
+
+def _value(cell: str, line: int, column: int) -> complex:
+    if (value := _number(cell)) is None:
+        found = f"holds {cell[:20]!r}, which is not a number" if cell else "is empty"
+        raise DataError(f"line {line}, column {column + 1} {found}")
+    return value
+
+
+def _without_labels(values: np.ndarray, heading: Row | None, role: str) -> Scan:
+    """Data frames number their rows, and their columns too if those have no names."""
+
+    def counts(line: np.ndarray) -> bool:
+        return len(line) > 2 and line[0] in (0, 1) and bool((np.diff(line) == 1).all())
+
+    warnings = []
+    if len(values) > 2 and heading is None and (counts(values[0]) or _is_pair(values, role)):
+        values = values[1:]
+        warnings.append("its first row only numbers the columns, and was left out")
+    if values.shape[1] > 2 and counts(values[:, 0]):
+        values = values[:, 1:]
+    if role == "mask" and min(values.shape) == 1 and values.max() > 1 and len(set(values.flat)) > 2:
+        raise DataError("it seems to list line numbers; a mask has a 0 or a 1 for each line")
+    return Scan(values, warnings=warnings)
+
+
+def _is_pair(values: np.ndarray, role: str) -> bool:
+    return role == "trajectory" and values[0].tolist() == [0, 1] and abs(values[1:]).max() < 0.6

@@ -1,0 +1,43 @@
+"""Spikes: lone samples, far larger than any near them, as a spark in the scanner's room leaves."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from hcorosa_cli.fourier import Shape
+
+MOST = 32  # in a slice
+ABOVE_ALL, ABOVE_NEIGHBOURS = 2.5, 6
+NEIGHBOURS = 24
+
+
+def find_spikes(sizes: np.ndarray, mask: np.ndarray) -> list[int]:
+    """The flat places of the spikes among the moduli `sizes` of the samples under `mask`."""
+    if sizes.size < 8 * MOST:
+        return []
+    # Times the distance from DC an image's spectrum is roughly flat, so a spike stands out.
+    flat = sizes * _distance(mask.shape)[mask]
+    usual = np.partition(flat, -MOST)[-MOST]
+    suspects = np.flatnonzero(flat > ABOVE_ALL * usual).tolist()
+    if not (usual and suspects):
+        return []
+    places, sides = np.array(mask.nonzero()), np.array(mask.shape)[:, None]
+
+    def apart(place: np.ndarray) -> np.ndarray:
+        return np.hypot(*((places - place[:, None] + sides // 2) % sides - sides // 2))
+
+    def is_spike(number: int) -> bool:
+        near = np.sort(sizes[np.argpartition(apart(places[:, number]), NEIGHBOURS)[:NEIGHBOURS]])
+        # A grid or a tag in the object has peaks too, but at -k as well.
+        twins = sizes[apart(-places[:, number]) < 2.5]
+        lone = twins.max(initial=0) < sizes[number] / 3
+        return bool(lone and sizes[number] > ABOVE_NEIGHBOURS * near[-4])
+
+    return [int(np.ravel_multi_index(places[:, n], mask.shape)) for n in suspects if is_spike(n)]
+
+
+@lru_cache(maxsize=2)
+def _distance(shape: Shape) -> np.ndarray:
+    """From the centre or the corner, whichever is nearer, as either may be DC. 0 close to them."""
+    corner = np.hypot(*np.ix_(*(np.fft.fftfreq(side, 1 / side) for side in shape)))
+    return (np.minimum(corner, np.fft.fftshift(corner)) - 3).clip(0).astype(np.float32)

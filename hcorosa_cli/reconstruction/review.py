@@ -1,0 +1,37 @@
+"""A first result, held against the data: were the defaults right for it?"""
+
+import numpy as np
+
+from hcorosa_cli.calibration.model import Model
+from hcorosa_cli.fourier import blur
+
+NEGATIVE = 0.01  # of the peak
+HOT = 8  # times the bright tissue
+TISSUE = 0.9  # the quantile of the image that is bright tissue
+
+
+def misfits(model: Model, image: np.ndarray) -> bool:
+    """Whether the residual is far more than noise and regularisation would leave."""
+    residual, energy = model.acquisition.misfit(image)
+    return residual > 1.5 * model.noise**2 + 0.03 * energy
+
+
+def presses_on_zero(model: Model, image: np.ndarray, lam: float) -> bool:
+    """Whether the data pulls some region of a non-negative image below zero."""
+    data = model.acquisition
+    pull = blur(data.backprojection - data.normal(image), 1.5)
+    return bool(pull[image < 0.01].min(initial=0) < -(NEGATIVE + model.noise + lam))
+
+
+def is_signed(model: Model, image: np.ndarray) -> bool:
+    """Whether an unbounded image is negative beyond its noise and artefacts."""
+    return bool(blur(image, 1).min() < -(4 * NEGATIVE + model.noise))
+
+
+def tissue_share(model: Model, image: np.ndarray) -> float:
+    """The peak that the image would have without a hot spot, as a share of its own. 1 if none."""
+    sizes = abs(image[..., ::3, ::3]).ravel()
+    rank = int(TISSUE * sizes.size)
+    tissue = float(np.partition(sizes, rank)[rank])
+    stands_out = tissue > max(2 * model.noise, 1e-4) and sizes.max() > HOT * tissue
+    return min(2 * tissue, 1) if stands_out else 1
