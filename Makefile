@@ -12,7 +12,7 @@ endif
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo test lint benchmark clean
+.PHONY: help demo test oldest lint benchmark clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## \(.*\)/\1|\2/p' $(MAKEFILE_LIST) | awk -F'|' '{printf "  make %-10s %s\n", $$1, $$2}'
@@ -45,6 +45,9 @@ demo: | $(RUN_ENV) ## Simulate, reconstruct and score a sample, and draw demo/pr
 test: | $(DEV_ENV) ## Run the tests
 	@$(BIN)/python -m compileall -q hcorosa_cli
 	$(BIN)/python -m pytest --numprocesses 2 --quiet
+
+oldest: | $(DEV_ENV) ## Run the main job on the oldest versions that setup.cfg allows
+	$(BIN)/python .ci/oldest.py build/oldest
 
 lint: | $(DEV_ENV) ## Run ruff and mypy
 	$(BIN)/ruff check .

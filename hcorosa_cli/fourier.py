@@ -93,7 +93,8 @@ def frequencies(shape: Shape, real: bool = False) -> tuple[np.ndarray, ...]:
 
 def measured(kspace: np.ndarray) -> np.ndarray:
     """Where k-space (coil, ...) is not zero."""
-    return np.asarray(kspace.any(0))
+    with np.errstate(invalid="ignore"):  # a NaN counts, and is refused by name later
+        return np.asarray(kspace.any(0))
 
 
 def radius(shape: Shape) -> np.ndarray:

@@ -33,12 +33,12 @@ def brain():
 
 @pytest.fixture
 def run():
-    """Run a command in this process, and check its exit status."""
+    """Run a command in this process, and check its exit status unless that is None."""
 
     def invoke(line, *words, status=0, stdin=None):
         arguments = [*line.split(), *map(str, words)]
         result = CliRunner().invoke(cli, arguments, stdin, catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        assert status in (result.exit_code, None), result.output
         return result
 
     return invoke

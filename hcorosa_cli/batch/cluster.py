@@ -19,8 +19,9 @@ POLL_SECONDS = 2
 def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
     distributed = require("distributed", "cluster", "--scheduler")
     # They would report a lost scheduler many times over, with tracebacks.
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    for name in list(logging.root.manager.loggerDict):
+        if name.startswith(("distributed", "tornado", "asyncio")):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
@@ -29,13 +30,13 @@ def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Worke
         ) from None
 
     def submit(task: Task) -> Task:
-        with _translated(distributed, address):
+        with _translated(distributed, client, address):
             future = client.submit(task, pure=False)
 
         def result() -> object:
             idle = False
             while True:
-                with _translated(distributed, address):
+                with _translated(distributed, client, address):
                     with suppress(TimeoutError):
                         return future.result(POLL_SECONDS)
                     if client.status != "running":
@@ -46,7 +47,7 @@ def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Worke
 
         return result
 
-    with client, _translated(distributed, address):
+    with client, _translated(distributed, client, address):
         if not client.nthreads():
             warn(f"{address}: it has no workers yet; waiting {WORKER_SECONDS} s for one")
         try:
@@ -66,15 +67,14 @@ def cluster_workers(address: str, warn: Callable[[str], None]) -> Iterator[Worke
 
 
 @contextmanager
-def _translated(distributed: Any, address: str) -> Iterator[None]:
+def _translated(distributed: Any, client: Any, address: str) -> Iterator[None]:
     try:
         yield
     except distributed.KilledWorker:
         raise DataError("it killed several workers in turn; do they have the memory?") from None
-    except (
-        CancelledError,
-        distributed.comm.CommClosedError,
-        ConnectionError,
-        distributed.client.ClosedClientError,
-    ):
+    except Exception as error:
+        # What a closed client raises depends on its version.
+        lost = CancelledError, distributed.comm.CommClosedError, ConnectionError
+        if client.status == "running" and not isinstance(error, lost):
+            raise
         raise WorkersLost(f"{address}: the scheduler was lost") from None

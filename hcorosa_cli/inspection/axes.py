@@ -12,8 +12,9 @@ from hcorosa_cli.stack import Axes, Stack, is_encoded
 
 SPACE = "depth", "row", "col"
 COARSE, DEGREE = 24, 4  # samples a side, and the degree of a coil's sensitivity
-# What smooth shading leaves of the differences between slices. Coils give under 0.1.
-SHADING_LEAVES = 0.2
+# What smooth shading leaves of the differences between slices. Of 20 scans, coils gave up
+# to 0.05 and slices from 0.18.
+SHADING_LEAVES = 0.1
 
 
 def encoded_axes(survey: Survey, order: Axes) -> Iterator[Doubt]:

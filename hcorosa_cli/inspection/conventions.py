@@ -56,26 +56,17 @@ def split_axes(kspace: np.ndarray) -> tuple[bool, bool]:
     centred = np.roll(kspace, -peak_offset(kspace), PLANE)
     small = resize_centred(centred, (min(rows, 64), min(cols, 64)))
     energy = (abs(to_image(small / (abs(small).max() or 1))) ** 2).sum(0)
-    down, across = _is_split(energy), _is_split(energy.T)
-    if down == across:
-        return down, across
-    # One clear sign makes a fainter one count, as both axes are usually off together.
-    return down or _is_split(energy, 0.5), across or _is_split(energy.T, 0.5)
+    return _is_split(energy), _is_split(energy.T)
 
 
-def _is_split(energy: np.ndarray, strictness: float = 1) -> bool:
-    """Along the first axis: it is bright across the border, and dark or broken in the middle."""
+def _is_split(energy: np.ndarray) -> bool:
+    """Along the first axis: it runs on across the border, and is dark or broken in the middle."""
     profile, middle, image = energy.sum(1), len(energy) // 2, np.sqrt(energy)
-    border = min(profile[0], profile[-1])
-    outer = np.roll(profile, middle // 2)[:middle].sum()
-    hollow = (
-        border > 0.3 * strictness * profile.max()
-        and strictness * profile[middle - 1 : middle + 1].min() < 0.4 * border
-        and outer
-        > (1 + strictness) / (2 + strictness) * profile.sum()
-        - 0.3 * (1 - strictness) * profile.sum()
-    )
+    border, centre = min(profile[0], profile[-1]), profile[middle - 1 : middle + 1].min()
+    detail = (np.diff(image) ** 2).sum(1)  # a bright background has none
+    hollow = border > 0.3 * profile.mean() and centre < 0.25 * border
+    hollow &= detail[[0, -1]].sum() > 0.5 * detail[middle - 1 : middle + 1].sum()
     # An object that fills the view shows a split by a jump across the middle row.
     jumps = ((np.roll(image, 1, 0) - np.roll(image, -1, 0)) ** 2).sum(1)
-    seam = len(jumps) > 16 and strictness * 2 * max(jumps[0], jumps.mean()) < jumps[middle]
-    return bool(hollow or (seam and image[0].mean() > 0.8 * image.mean()))
+    seam = jumps[middle] > 2 * max(jumps[0], jumps.mean()) and border > 0.5 * profile.mean()
+    return bool(len(energy) > 16 and (hollow or seam))

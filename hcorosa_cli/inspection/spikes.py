@@ -9,16 +9,21 @@ from hcorosa_cli.fourier import Shape
 MOST = 32  # in a slice
 ABOVE_ALL, ABOVE_NEIGHBOURS = 2.5, 6
 NEIGHBOURS = 24
+FAINTEST = 0.02  # of the scan's largest sample; a smaller spike leaves no mark
 
 
-def find_spikes(sizes: np.ndarray, mask: np.ndarray) -> list[int]:
-    """The flat places of the spikes among the moduli `sizes` of the samples under `mask`."""
+def find_spikes(sizes: np.ndarray, mask: np.ndarray, peak: float) -> list[int]:
+    """The flat places of the spikes among the moduli `sizes` of the samples under `mask`.
+
+    `peak` is the largest sample of the scan so far.
+    """
     if sizes.size < 8 * MOST:
         return []
     # Times the distance from DC an image's spectrum is roughly flat, so a spike stands out.
-    flat = sizes * _distance(mask.shape)[mask]
+    distances = (distance[mask] for distance in _distances(mask.shape))
+    flat = sizes * min(distances, key=np.sqrt(sizes).dot)
     usual = np.partition(flat, -MOST)[-MOST]
-    suspects = np.flatnonzero(flat > ABOVE_ALL * usual).tolist()
+    suspects = np.flatnonzero((flat > ABOVE_ALL * usual) & (sizes > FAINTEST * peak)).tolist()
     if not (usual and suspects):
         return []
     places, sides = np.array(mask.nonzero()), np.array(mask.shape)[:, None]
@@ -37,7 +42,8 @@ def find_spikes(sizes: np.ndarray, mask: np.ndarray) -> list[int]:
 
 
 @lru_cache(maxsize=2)
-def _distance(shape: Shape) -> np.ndarray:
-    """From the centre or the corner, whichever is nearer, as either may be DC. 0 close to them."""
+def _distances(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """From the centre and from the corner, as either may be DC. 0 close to them."""
     corner = np.hypot(*np.ix_(*(np.fft.fftfreq(side, 1 / side) for side in shape)))
-    return (np.minimum(corner, np.fft.fftshift(corner)) - 3).clip(0).astype(np.float32)
+    corner = (corner - 3).clip(0).astype(np.float32)
+    return np.fft.fftshift(corner), corner

@@ -45,7 +45,9 @@ class Survey:
         for index in kspace.indices():
             values, mask = sampled.read(index)
             sizes = abs(finite(values[:, mask], index)).max(0, initial=0).astype(float)
-            if on_grid and (spikes := find_spikes(sizes, mask)):
+            if on_grid and (
+                spikes := find_spikes(sizes, mask, max(self.peak, sizes.max(initial=0)))
+            ):
                 sampled.spikes[index] = spikes
                 sizes = sizes[~np.isin(np.flatnonzero(mask), spikes)]
                 mask.flat[spikes] = False

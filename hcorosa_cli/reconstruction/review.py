@@ -6,6 +6,7 @@ from hcorosa_cli.calibration.model import Model
 from hcorosa_cli.fourier import blur
 
 NEGATIVE = 0.01  # of the peak
+PRESSURE = 1.7  # images that are not negative reach 0.3, or 1.3 if they are very small
 HOT = 8  # times the bright tissue
 TISSUE = 0.9  # the quantile of the image that is bright tissue
 
@@ -20,7 +21,7 @@ def presses_on_zero(model: Model, image: np.ndarray, lam: float) -> bool:
     """Whether the data pulls some region of a non-negative image below zero."""
     data = model.acquisition
     pull = blur(data.backprojection - data.normal(image), 1.5)
-    return bool(pull[image < 0.01].min(initial=0) < -(NEGATIVE + model.noise + lam))
+    return bool(pull[image < 0.01].min(initial=0) < -PRESSURE * (NEGATIVE + model.noise + lam))
 
 
 def is_signed(model: Model, image: np.ndarray) -> bool:

@@ -77,7 +77,7 @@ def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> O
     lam = options.lam if isinstance(options.lam, float) else usual
     first = usual if options.lam == "best" else lam
     result = attempt.run(first)
-    if attempt.box and not options.range and presses_on_zero(model, result.image, first):
+    if not options.range and _needs_negatives(attempt, result.image, first):
         unbounded = attempt._replace(bounded=False)
         if is_signed(model, (signed := unbounded.run(first)).image):
             attempt, result = unbounded, signed
@@ -103,3 +103,14 @@ def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> O
     for title, values in result.maps().items() if setup.preview else ():
         outcome.maps[title] = (values[0] if model.sets > 1 else values)[block.crop]
     return outcome
+
+
+def _needs_negatives(attempt: Attempt, image: np.ndarray, lam: float) -> bool:
+    if not (attempt.box and presses_on_zero(attempt.model, image, lam)):
+        return False
+    # A solve that was cut short presses too, so the whole schedule has the last word.
+    whole = replace(attempt.options, iterations=None, levels=None, cycles=None).resolved()
+    if whole == attempt.options:
+        return True
+    finished = attempt._replace(options=whole, tick=_silent).run(lam)
+    return presses_on_zero(attempt.model, finished.image, lam)

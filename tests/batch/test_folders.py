@@ -144,7 +144,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(run, simulated):
     line = "recon --kspace sim --iterations 200 -o"
     run(line, "here")
     with ExitStack() as stack:
-        start("scheduler", "--port", "0")
+        scheduler = start("scheduler", "--port", "0")
         workers = [start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
         record = Path("scheduler.json")
         wait_for(lambda: record.exists() and record.read_text().endswith("}"))
@@ -155,6 +155,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(run, simulated):
             wait_for(lambda: stamps("there"))
             workers[0].kill()
             assert client.wait(90) == 0
+        slow = [*PROGRAM, *line.split(), "lost", "--cycles", "999", "--scheduler", address]
+        with subprocess.Popen(slow, stderr=subprocess.PIPE) as client:
+            wait_for(Path("lost").exists)
+            workers[1].kill()
+            assert b"no workers left; waiting" in client.stderr.readline()
+            scheduler.kill()
+            assert client.stderr.read() == f"Error: {address}: the scheduler was lost\n".encode()
     assert contents("there") == contents("here")
     done = subprocess.run(
         [*PROGRAM, *line.split(), "x", "--scheduler", address], capture_output=True

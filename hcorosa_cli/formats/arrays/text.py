@@ -20,23 +20,30 @@ MARKS = {
 }
 TRUTHS = {"true": "1", "false": "0", "wahr": "1", "falsch": "0", "vrai": "1", "faux": "0"}
 TRUTHS |= {"verdadero": "1", "falso": "0", "yes": "1", "no": "0"}
+# A spreadsheet's #N/A or #DIV/0! is no comment.
+COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=|\x1a)')
 Row = list[str]
 
 
 def read(source: Source, role: str) -> Scan:
     check_memory(100 * source.path.stat().st_size)
     lines = re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", decode(source.path.read_bytes())))
-    lines = ["" if re.match(r'\s*"?(#|%|//|sep=|\x1a)', line) else line for line in lines]
+    lines = ["" if COMMENT.match(line) else line for line in lines]
     rows = {number: row for number, row in enumerate(_cells(lines), 1) if any(row)}
     # Titles and headings come first, and notes last.
     numeric = [number for number, row in rows.items() if _is_data(row)]
     if not numeric:
         raise DataError("it holds no table of numbers")
+    # A first or last row with a bad cell is still data, and gets its error.
+    full = sum(map(bool, rows[numeric[0]]))
+    for end, step in ((0, -1), (-1, 1)):
+        cells = list(filter(None, rows.get(numeric[end] + step, [])))
+        numeric[end] += step * (len(cells) == full and 2 * _count(cells) >= full)
     heading = next((rows[n] for n in reversed(rows) if n < numeric[0]), None)
     rows = {number: row for number, row in rows.items() if numeric[0] <= number <= numeric[-1]}
     width = max(map(len, rows.values()))
     table = {number: row + [""] * (width - len(row)) for number, row in rows.items()}
-    columns = [n for n in range(width) if any(row[n] for row in table.values())]
+    columns = [n for n in range(width) if _count([row[n] for row in table.values()])]
     values = np.array([[_value(row[n], line, n) for n in columns] for line, row in table.items()])
     values = values if values.imag.any() else values.real
     return _without_labels(values, heading, role)
@@ -80,6 +87,7 @@ def _cells(lines: list[str]) -> list[Row]:
 
 
 def _tidy(cell: str) -> str:
+    cell = re.sub(r"^\s*\(([\d.,]+)\)\s*$", r"-\1", cell)  # as accountants write negatives
     cell = cell.strip(" \t\"'[]()=\ufeff\u200b").lower().replace("\u2212", "-").replace(",", ".")
     return TRUTHS.get(cell, cell)
 
@@ -92,8 +100,12 @@ def _number(cell: str) -> complex | None:
 
 
 def _is_data(row: Row) -> bool:
-    cells = [cell for cell in row if cell]
-    return 2 * sum(_number(cell) is not None for cell in cells) > len(cells)
+    return 2 * _count(row) > sum(map(bool, row))
+
+
+def _count(cells: Row) -> int:
+    """Of those that are numbers."""
+    return sum(_number(cell) is not None for cell in cells)
 
 
 def _value(cell: str, line: int, column: int) -> complex:

@@ -4,6 +4,7 @@ The file's (i, j, k, t, c) is our (row, col, slice, time, coil).
 """
 
 import gzip
+import logging
 import math
 import warnings
 from contextlib import ExitStack
@@ -22,6 +23,8 @@ from hcorosa_cli.stack import as_slices, check_size, name_axes
 
 AXES = ("row", "col", "slice", "time", "coil")
 BEST_GZIP_RATIO = 1032
+# It would print a damaged header's faults, which its exceptions state as well.
+logging.getLogger("nibabel.global").disabled = True
 
 
 def read(source: Source, role: str) -> Scan:

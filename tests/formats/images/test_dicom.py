@@ -210,3 +210,15 @@ def test_a_series_survives_rounding_and_strays_and_names_a_lost_slice(stack, run
     done = run("simulate series")
     assert "3 slices" in done.stderr
     assert "S1I6 is named like a slice" in done.stderr
+
+
+def test_multi_frame_files_of_one_series_are_its_frames(run, brain):
+    Path("series").mkdir()
+    for number in (1, 2):
+        np.save("a.npy", fft(np.stack([brain, 2 * brain, 3 * brain]) * number))
+        run("recon --kspace a.npy --method zero-filled -o one.dcm")
+        dataset = pydicom.dcmread("one.dcm")
+        dataset.SeriesInstanceUID, dataset.InstanceNumber = "1.2.3", number
+        dataset.save_as(f"series/{3 - number}.dcm")
+    found = load(locate("series")).array
+    assert snr(np.outer([1, 2], [1, 2, 3])[..., None, None] * brain, found) > 100

@@ -112,3 +112,11 @@ def test_a_sloppy_header_still_travels(run, brain):
     run(f"simulate flat.nii {LOSSLESS}")
     run(f"{UNDO} -o back.nii")
     assert np.array_equal(nibabel.load("back.nii").affine, np.diag([2, 3, 1, 1]))
+
+
+def test_a_pair_by_either_name_and_in_a_folder(run, brain):
+    Path("scans").mkdir()
+    nibabel.save(nibabel.Nifti1Pair(brain, np.eye(4)), "scans/a.img")
+    np.save("a.npy", brain)
+    assert run("score a.npy scans/a.img scans/a.hdr").stdout.count("inf") == 4
+    assert "1 scan: 1 done" in run("simulate scans -o sim").stderr

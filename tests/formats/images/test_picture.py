@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -38,3 +40,26 @@ def test_a_mask_in_the_alpha_channel_or_in_colours(brain):
     Image.fromarray(np.array([[68, 1, 84], [253, 231, 37]], "B")[1 * mask]).save("b.png")
     for name in ("a.png", "b.png"):
         assert np.array_equal(load(locate(name), "mask").array != 0, mask)
+
+
+@pytest.mark.parametrize("kind", ["JPEG", "BMP", "GIF"])
+def test_other_formats_whatever_their_name(kind, brain):
+    values = np.uint8(255 * brain)
+    Image.fromarray(values).save("a.png", kind, quality=100)
+    np.testing.assert_allclose(load(locate("a.png")).array, values, atol=3)
+
+
+def test_deep_colour_and_white_is_zero(brain):
+    import png
+    import tifffile
+
+    values = np.uint16(900 * brain)
+    with Path("a.png").open("wb") as file:
+        png.Writer(61, 73, greyscale=False, bitdepth=16).write(
+            file, np.repeat(values, 3, 1).tolist()
+        )
+    tifffile.imwrite("b.tif", np.stack([values] * 3), photometric="rgb", planarconfig="separate")
+    tifffile.imwrite("c.tif", 65535 - values, photometric="miniswhite")
+    Image.fromarray(values).save("d.tif", compression="tiff_lzw")
+    for name in ("a.png", "b.tif", "c.tif", "d.tif"):
+        assert np.array_equal(load(locate(name)).array, values)
