@@ -18,7 +18,7 @@ JOBS = [
     "info p_series_kspace.nii.gz",
 ]
 IMPORTS = """
-import distributed, finufft, h5py, onnxruntime, png, tifffile
+import brukerapi.dataset, distributed, finufft, h5py, onnxruntime, png, tifffile, twixtools
 from hcorosa_cli.kernels import sweep
 assert sweep._can_compile() and finufft.Plan.execute_adjoint
 """

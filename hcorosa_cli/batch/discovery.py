@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from hcorosa_cli.errors import NamedError
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.paths import visible_files
 from hcorosa_cli.formats.scan import Source
-from hcorosa_cli.formats.table import recognise, split_name
+from hcorosa_cli.formats.table import bruker_files, recognise, split_name
 
 COMPANIONS = ("_mask", "_maps", "_trajectory", "_preview")
 """Name endings of the files that go with a scan."""
@@ -27,7 +28,7 @@ def find_scans(root: Path, *skip: Path) -> Scans:
 
 def is_batch(source: Source) -> bool:
     """Whether `source` is a folder of scans, and not a file or a folder that is one series."""
-    if source.selector or not source.path.is_dir():
+    if source.selector or source.files or not source.path.is_dir():
         return False
     # Two scans settle it, which spares reading every DICOM header twice.
     found = (scan for _, scan in _below(source.path))
@@ -36,14 +37,16 @@ def is_batch(source: Source) -> bool:
         scans += found
     if any(len(scan.files) > 1 for scan in scans):  # then a picture is only a thumbnail
         scans = [scan for scan in scans if not _is_picture(scan)]
-    if len(scans) != 1 or not scans[0].files:
+    if len(scans) != 1 or not scans[0].files or _is_vendors(scans[0]):
         return True
     return scans[0].files[0].parent != source.path and not (source.path / "DICOMDIR").exists()
 
 
 def images_in(root: Path, scans: Scans, originals: bool = False) -> Scans:
     """The images among `scans`. `originals` leaves out our results, unless there is no other."""
-    images = {name: s for name, s in scans.items() if not name.endswith(ENDINGS)}
+    images = {
+        name: s for name, s in scans.items() if not (name.endswith(ENDINGS) or _is_vendors(s))
+    }
     others = {name: s for name, s in images.items() if not is_result(s)} if originals else {}
     return _some(root, others or images, "image")
 
@@ -60,12 +63,15 @@ def kspaces_in(root: Path, scans: Scans) -> Scans:
 
     # NAME beside NAME_kspace is the image that was measured.
     stems = set(map(stem, scans.values()))
+    # The images that ParaVision made lie inside a scan's folder.
+    inside = {source.path / "pdata" for source in scans.values() if source.files}
     chosen = {
         name.removesuffix("_kspace"): source
         for name, source in scans.items()
         if not name.endswith(COMPANIONS)
         and f"{stem(source)}_kspace" not in stems
         and not is_result(source)
+        and inside.isdisjoint(source.path.parents)
     }
     return _some(root, chosen, "k-space")
 
@@ -95,6 +101,14 @@ def _some(root: Path, scans: Scans, content: str) -> Scans:
     return scans
 
 
+def _is_vendors(scan: Source) -> bool:
+    """Whether it is a scanner's own raw data, which can only be k-space."""
+    with suppress(OSError):
+        entry = (scan.path.is_file() or bruker_files(scan.path)) and recognise(scan.path)
+        return bool(entry and entry.place.startswith("raw."))
+    return False
+
+
 def _is_picture(scan: Source) -> bool:
     return scan.path.suffix.lower() in (".png", ".jpg", ".jpeg", ".bmp", ".gif")
 
@@ -112,14 +126,17 @@ def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[st
     def claimed(path: Path) -> bool:
         return split_name(path)[1] is not None
 
-    dicom = []
+    whole, dicom = name(folder) if folder != root else root.resolve().name, []
+    if scan := bruker_files(folder):
+        yield whole, Source(folder, None, scan)
     for path in files:
         try:
             entry = recognise(path)
         except OSError:
             entry = None
         # A file that is only named like a scan is kept, so that its fault gets reported.
-        entry = entry or split_name(path)[1]
+        named = split_name(path)[1]
+        entry = entry or (named if named and named.owns_suffix else None)
         # A pair counts once, and text is a scan's companion or a stray.
         is_note = entry and entry.name == "text" and not name(path).endswith(COMPANIONS)
         if (
@@ -130,7 +147,7 @@ def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[st
             continue
         if entry and entry.name == "dicom":
             dicom.append(path)
-        elif entry:
+        elif entry and entry.name != "bruker":
             yield name(path), Source(path)
     if not dicom:
         return
@@ -145,7 +162,6 @@ def _in_folder(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[st
         if len(series.files) == 1 and sidecar.read(folder.absolute()) is None:
             yield name(series.files[0]), Source(series.files[0], None, series.files)
         elif len(found) == 1:
-            whole = name(folder) if folder != root else root.resolve().name
             yield whole, Source(folder, None, members)
         else:
             yield name(folder / f"series{series.label}"), Source(folder, series.label, members)

@@ -10,7 +10,7 @@ from hcorosa_cli.formats.arrays.text import is_text
 from hcorosa_cli.formats.foreign import foreign, foreign_by_name
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import Staging
-from hcorosa_cli.formats.table import FORMATS, NAMED, Format, recognise, split_name
+from hcorosa_cli.formats.table import FORMATS, NAMED, Format, bruker_files, recognise, split_name
 
 
 def load(source: Source, role: str = "image") -> Scan:
@@ -62,7 +62,7 @@ def format_of(source: Source) -> str:
 
 def _format(path: Path) -> Format:
     if path.is_dir():
-        return NAMED["dicom"]
+        return NAMED["bruker" if bruker_files(path) else "dicom"]
     if known := foreign(path):
         raise DataError(f"it is {known}")
     if entry := recognise(path):
@@ -71,7 +71,7 @@ def _format(path: Path) -> Format:
     if not claimed and (known := foreign_by_name(path)):
         raise DataError(f"it seems to be {known}")
     # Text has no signature, so it is what is left.
-    if claimed in (None, NAMED["text"]) and is_text(path):
+    if (not claimed or claimed.name == "text" or not claimed.owns_suffix) and is_text(path):
         return NAMED["text"]
     raise DataError(_unrecognised(path))
 
@@ -84,6 +84,8 @@ def _unrecognised(path: Path) -> str:
         return f"its header {path.with_suffix('.hdr').name} is missing"
     if path.suffix.lower() == ".hdr":
         return "it is a header, and no .cfl or .img file lies beside it"
+    if path.name in ("fid", "rawdata.job0"):
+        return "it seems to be a Bruker scan, and its parameter file acqp is missing"
     if path.suffix == ".gz" and not claimed:
         return "only NIfTI is read compressed; gunzip it"
     if claimed:

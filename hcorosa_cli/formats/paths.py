@@ -7,7 +7,7 @@ from pathlib import Path
 from hcorosa_cli.errors import NamedError
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.scan import STREAM, Source
-from hcorosa_cli.formats.table import Format, split_name, twin
+from hcorosa_cli.formats.table import Format, bruker_files, split_name, twin
 
 SERIES_PREFIX = "hcorosa_"
 
@@ -17,8 +17,10 @@ def locate(text: str) -> Source:
     path, _, selector = text.rpartition(":")
     if path and selector and not os.path.lexists(text) and os.path.lexists(path):
         return Source(Path(path), selector)
-    # BART's users leave the suffix off.
     named = Path(text)
+    if files := bruker_files(named):
+        return Source(files[0].parent, None, files)
+    # BART's users leave the suffix off.
     for suffix in (".cfl", ".img") if named.suffix.lower() == ".hdr" else ():
         if os.path.lexists(pair := twin(named, suffix)):
             return Source(pair)

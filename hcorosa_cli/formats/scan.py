@@ -20,7 +20,7 @@ class Source(NamedTuple):
     selector: str | None = None
     """Which of the file's or folder's scans, written after a colon."""
     files: tuple[Path, ...] = ()
-    """The files of a DICOM series."""
+    """The files of a DICOM series or of a Bruker scan."""
 
     def __str__(self) -> str:
         if self.path == STREAM:

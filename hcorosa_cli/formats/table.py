@@ -28,6 +28,8 @@ class Format(NamedTuple):
     """Whether a file may hold several arrays, of which `file:name` picks one."""
     dialects: tuple[str, ...] = ()
     """Modules that read a file in this format instead, if their `claims(source, role)` says so."""
+    owns_suffix: bool = True
+    """False if files of many other kinds are named like it."""
 
     @property
     def name(self) -> str:
@@ -51,6 +53,9 @@ _BITMAPS = [(10 + 2, bytes([0, 0, size, 0, 0, 0])) for size in (40, 108, 124)]
 _NIFTI = [(344, b"n+1\0"), (4, b"n+2\0"), (344, b"ni1\0"), (4, b"ni2\0")]
 # An HDF5 file may start with a block of its writer's own.
 _HDF5 = [(offset, b"\x89HDF\r\n") for offset in (0, *(512 << n for n in range(8)))]
+# Since VD a list of measurements comes first, with the offset of the first. VB starts as they do.
+_TWIX = [(16, (10240).to_bytes(8, "little")), (8, b"Config\0")]
+_BRUKER = "fid", "rawdata.job0"
 _HEAD = 65536 + 8
 FORMATS = (
     Format("arrays.npy", "NPY", (".npy",), [(0, b"\x93NUMPY")]),
@@ -75,6 +80,8 @@ FORMATS = (
         several=True,
         dialects=("raw.ismrmrd", "raw.fastmri"),
     ),
+    Format("raw.siemens", "Siemens twix", (".dat",), _TWIX, False, several=True, owns_suffix=False),
+    Format("raw.bruker", "Bruker", (), [], False),
     Format("arrays.text", "text", (".csv", ".tsv", ".txt"), [], False),
 )
 NAMED = {entry.name: entry for entry in FORMATS}
@@ -83,6 +90,8 @@ WRITABLE = {entry.name: entry for entry in FORMATS if entry.writable}
 
 def recognise(path: Path) -> Format | None:
     """A file's format, by its content."""
+    if bruker_files(path):
+        return NAMED["bruker"]
     with path.open("rb") as file:
         head = file.read(_HEAD)
     # The data file of a pair is bare numbers, so its header has to vouch for it.
@@ -99,6 +108,16 @@ def recognise(path: Path) -> Format | None:
         if any(head.startswith(magic, offset) for offset, magic in entry.signatures):
             return entry
     return None
+
+
+def bruker_files(path: Path) -> tuple[Path, ...]:
+    """The samples and parameters of the Bruker scan that is this folder or file, if it is one."""
+    if path.name not in _BRUKER and not path.is_dir():
+        return ()
+    folder, names = (path, _BRUKER) if path.is_dir() else (path.parent, (path.name,))
+    data = [folder / name for name in names if (folder / name).is_file()]
+    found = data and (folder / "acqp").is_file()
+    return (data[0], folder / "acqp", folder / "method") if found else ()
 
 
 def twin(path: Path, suffix: str) -> Path:

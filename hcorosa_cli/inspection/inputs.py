@@ -22,6 +22,10 @@ class Raw(NamedTuple):
     """Gives centred k-space for a slice's coil maps, or None if its own centre serves."""
     is_3d: bool = False
     """Whether the slices are those of a 3-D scan, transformed along its readout."""
+    trajectory: np.ndarray | None = None
+    """If the samples are off the grid, as `--trajectory` would give it."""
+    shape: Shape | None = None
+    """The image's that goes with that trajectory, before the crop."""
 
 
 @dataclass

@@ -1,14 +1,16 @@
 """From inputs as they were stored to a checked `Measurement`."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.calibration.block import WHOLE
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.checks import CHECKS, TRAJECTORY_CHECKS, Case
 from hcorosa_cli.inspection.companions import checked_maps, checked_reference
-from hcorosa_cli.inspection.inputs import Hints, Inputs, Raw
+from hcorosa_cli.inspection.inputs import Hints, Inputs, Raw, Stored
 from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.inspection.parts import as_complex, with_parts
 from hcorosa_cli.inspection.survey import Sampled, Survey
@@ -21,6 +23,7 @@ from hcorosa_cli.memory import check_memory
 def inspect(inputs: Inputs, hints: Hints) -> Measurement:
     """Read every slice once, so that bad input fails before any long work."""
     warnings: list[str] = []
+    inputs, hints = _with_own_trajectory(inputs, hints)
     stored = with_parts(inputs.kspace.named(hints.axes))
     sampled, trajectory = _arranged(inputs._replace(kspace=stored), hints, warnings)
     raw, on_grid, grid = stored.raw, trajectory is None, hints.shape or sampled.kspace.plane
@@ -52,6 +55,19 @@ def inspect(inputs: Inputs, hints: Hints) -> Measurement:
     if inputs.maps:
         found.maps = checked_maps(inputs.maps, hints, found)
     return found
+
+
+def _with_own_trajectory(inputs: Inputs, hints: Hints) -> tuple[Inputs, Hints]:
+    """A raw file's trajectory and shape, unless the user gives others."""
+    raw = inputs.kspace.raw
+    if raw is None or raw.trajectory is None:
+        return inputs, hints
+    if hints.shape:
+        inputs = inputs._replace(kspace=replace(inputs.kspace, raw=raw._replace(crop=WHOLE)))
+    path = inputs.trajectory or Stored(raw.trajectory)
+    return inputs._replace(trajectory=path), hints._replace(
+        axes=None, shape=hints.shape or raw.shape
+    )
 
 
 def _arranged(

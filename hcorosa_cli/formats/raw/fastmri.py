@@ -5,13 +5,13 @@ Undersampled files add `mask`, a vector of columns. Fully sampled ones add a cro
 
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.hdf5 import numeric_datasets, open_file, values_of
 from hcorosa_cli.formats.geometry import Geometry
+from hcorosa_cli.formats.raw import header
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.inspection.inputs import Raw
 from hcorosa_cli.stack import Index, Stack, as_numbers, check_size
@@ -45,7 +45,7 @@ def _read(file: Any, path: Path, role: str) -> Scan:
     names = ["reconstruction_esc"] * (len(shape) == 3) + ["reconstruction_rss"]
     reference = next((file[name] for name in names if name in file), None)
     mask = np.asarray(file["mask"]) != 0 if "mask" in file else None
-    size, geometry = _header(file)
+    size, geometry = _header(file, shape[-2:])
     if role == "mask":
         if mask is None:
             raise DataError("it holds no mask")
@@ -84,17 +84,15 @@ def _read(file: Any, path: Path, role: str) -> Scan:
     return Scan(stack, stack.axes, Raw((rows, cols)), geometry=geometry)
 
 
-def _header(file: Any) -> tuple[tuple[int, ...] | None, Geometry | None]:
+def _header(file: Any, plane: tuple[int, ...]) -> tuple[tuple[int, ...] | None, Geometry | None]:
     """The size of the image and of its voxels, if the file has its ISMRMRD header."""
     if "ismrmrd_header" not in file:
         return None, None
-    text = np.ravel(file["ismrmrd_header"][()])[0]
-    space = ElementTree.fromstring(text).find("{*}encoding/{*}reconSpace")
-    if space is None:
-        return None, None
-    matrix, view = (
-        np.array([float(space.findtext(f"{{*}}{name}/{{*}}{axis}") or 0) for axis in "xyz"])
-        for name in ("matrixSize", "fieldOfView_mm")
-    )
-    size = (int(matrix[0]), int(matrix[1])) if matrix[:2].all() else None
-    return size, Geometry.of_voxel(view / matrix) if (view * matrix).all() else None
+    space = header.space(header.encodings(header.parse(file["ismrmrd_header"]))[0])
+    # The result keeps the grid of k-space, whatever `reconSpace` was interpolated to.
+    voxel = np.array([*space.view[:2] / plane, space.voxel[2]])
+    if not voxel.all():
+        return tuple(space.wanted_matrix[:2].tolist()) if space.matrix[:2].all() else None, None
+    covered = np.rint(space.wanted_view[:2] / voxel[:2])
+    size = np.where(covered < 0.97 * space.wanted_matrix[:2], covered, space.wanted_matrix[:2])
+    return tuple(size.astype(int).tolist()), Geometry.of_voxel(voxel)

@@ -1,25 +1,36 @@
 """ISMRMRD's headers, translated for the sorter."""
 
-import warnings
 from collections.abc import Iterator
+from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hcorosa_cli.errors import DataError, reading, require
+from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.hdf5 import open_file
-from hcorosa_cli.formats.raw.readouts import LINE, Kind, Readouts, Space
+from hcorosa_cli.formats.raw import header
+from hcorosa_cli.formats.raw.readouts import EPI, LINE, MULTIBAND, Kind, Readouts, turn_siemens
 from hcorosa_cli.formats.raw.sorter import sort
 from hcorosa_cli.formats.scan import Scan, Source
 
 TITLE = "ISMRMRD"
-NOT_IMAGING = (
-    *("NOISE_MEASUREMENT", "NAVIGATION_DATA", "PHASECORR_DATA", "HPFEEDBACK_DATA"),
-    *("DUMMYSCAN_DATA", "RTFEEDBACK_DATA", "SURFACECOILCORRECTIONSCAN_DATA"),
-    *("PHASE_STABILIZATION", "PHASE_STABILIZATION_REFERENCE"),
-)
 FRAME_COUNTERS = ("repetition", "contrast", "phase", "set")
 BLOCK = 1024  # acquisitions read at once
+OFF_GRID = ("radial", "goldenangle", "spiral")
+
+
+class Flag(IntEnum):
+    """The standard's numbers, from 1."""
+
+    NOISE = 19
+    CALIBRATION = 20
+    CALIBRATION_AND_IMAGING = 21
+    REVERSE = 22
+
+
+# Navigators, phase correction, feedback, dummies, surface coil correction, phase stabilisation.
+NOT_IMAGING = 23, 24, *range(26, 32)
 
 
 def claims(source: Source, role: str) -> bool:
@@ -31,35 +42,49 @@ def read(source: Source, role: str) -> Scan:
     if others:
         names, example = ", ".join([group, *others]), f"{source.path}:{group}"
         raise DataError(f"it holds the scans {names}; choose one, as in {example}")
-    if role != "kspace":
-        raise DataError("it holds raw ISMRMRD k-space, which only --kspace takes")
-    library = require("ismrmrd", "scanner", "reading ISMRMRD")
-    with open_file(source.path) as file, warnings.catch_warnings(action="ignore"):
-        header, data = library.xsd.CreateFromDocument(file[group]["xml"][0]), file[group]["data"]
+    with open_file(source.path) as file:
+        root, data = header.parse(file[group]["xml"]), file[group]["data"]
         blocks = [data[at : at + BLOCK]["head"].copy() for at in range(0, len(data), BLOCK)]
-        lines = _lines(np.concatenate(blocks or [np.zeros(0, data.dtype["head"])]), library)
+        lines = _lines(np.concatenate(blocks or [np.zeros(0, data.dtype["head"])]))
 
-    def fetch(rows: np.ndarray) -> Iterator[np.ndarray]:
+    def fetch(name: str, rows: np.ndarray) -> Iterator[np.ndarray]:
         with reading(source.path), open_file(source.path) as file:
             for start in range(0, len(rows), BLOCK):
                 block = rows[start : start + BLOCK]
-                for row, floats in zip(block, file[group]["data"][block]["data"], strict=True):
-                    yield floats.view(np.complex64).reshape(lines["coils"][row], -1)
+                for line, floats in zip(
+                    lines[block], file[group]["data"][block][name], strict=True
+                ):
+                    if name == "traj":
+                        yield floats.reshape(line["samples"], -1)
+                    else:
+                        samples = floats.astype(np.float32, copy=False).view(np.complex64)
+                        yield samples.reshape(line["coils"], line["samples"])
 
-    encoding = header.encoding[lines["space"][lines["kind"] == Kind.IMAGING].max(initial=0)]
-    parallel, kind = encoding.parallelImaging, encoding.trajectory.value
+    rows = np.flatnonzero((lines["kind"] == Kind.IMAGING) & (lines["samples"] > 0))
+    encodings = header.encodings(root)
+    encoding = encodings[min(lines["space"][rows].max(initial=0), len(encodings) - 1)]
+    kind = header.word(encoding, "trajectory")
     if kind == "epi":
-        raise DataError("EPI and other scans with reversed readouts are not supported")
-    if kind != "cartesian":
+        raise DataError(EPI)
+    if header.value(encoding, "parallelImaging/multiband/multiband_factor") > 1:
+        raise DataError(MULTIBAND)
+    off_grid = _is_off_grid(lines[rows[:BLOCK]], list(fetch("traj", rows[:BLOCK])))
+    if off_grid is None and kind in OFF_GRID:
         hint = "save its samples and trajectory as arrays, and pass --trajectory"
-        raise DataError(f"its trajectory is {kind}, and only Cartesian ISMRMRD is read; {hint}")
-    if parallel and getattr(parallel, "multiband", None):
-        raise DataError("multiband (simultaneous multi-slice) scans are not supported")
-    mode = parallel and parallel.calibrationMode and parallel.calibrationMode.value
-    system = header.acquisitionSystemInformation
-    bandwidth = (system and system.relativeReceiverNoiseBandwidth) or 1
-    spaces = list(map(_space, header.encoding))
-    return sort(Readouts(lines, spaces, fetch, mode in ("separate", "external"), bandwidth))
+        raise DataError(f"it is {kind}, and stores no trajectory; {hint}")
+    doubt = f"its header calls it `{kind}`, and it stores no trajectory; it is taken as Cartesian"
+    if "siemens" in header.word(root, "acquisitionSystemInformation/systemVendor"):
+        turn_siemens(lines)
+    readouts = Readouts(
+        lines,
+        list(map(header.space, encodings)),
+        partial(fetch, "data"),
+        partial(fetch, "traj") if off_grid else None,
+        header.word(encoding, "parallelImaging/calibrationMode") in ("separate", "external"),
+        header.value(root, "acquisitionSystemInformation/relativeReceiverNoiseBandwidth") or 1,
+        [doubt] if off_grid is None and kind not in ("", "cartesian") else [],
+    )
+    return sort(readouts, role)
 
 
 def _groups(source: Source) -> list[str]:
@@ -72,36 +97,45 @@ def _groups(source: Source) -> list[str]:
         ]
 
 
-def _lines(heads: np.ndarray, library: Any) -> np.ndarray:
-    def flag(*names: str) -> np.ndarray:
-        bits = sum(1 << (getattr(library, f"ACQ_IS_{name}") - 1) for name in names)
-        return heads["flags"] & np.uint64(bits) != 0
+def _is_off_grid(lines: np.ndarray, paths: list[np.ndarray]) -> bool | None:
+    """Whether the trajectories say more than the counters do. None if there are none."""
+    if (
+        not paths
+        or any(path.shape[1] < 2 for path in paths)
+        or not any(p[:, :2].any() for p in paths)
+    ):
+        return None
+    if len({path.shape for path in paths}) > 1:
+        return True
+    x, y = np.moveaxis(np.array(paths), -1, 0)[:2]
+    x = np.where(lines["reverse"][:, None], x[:, ::-1], x)
+    steps = np.column_stack([lines["step"][:, 0], np.ones(len(lines))])
+    slope, *_ = np.linalg.lstsq(steps, np.nan_to_num(y[:, 0]))
+    errors = x - np.linspace(x[0, 0], x[0, -1], x.shape[1]), y - (steps @ slope)[:, None]
+    return not all(abs(error).max() <= 1e-3 * np.ptp(x) for error in errors)
+
+
+def _lines(heads: Any) -> np.ndarray:
+    def flag(*numbers: int) -> np.ndarray:
+        return heads["flags"] & np.uint64(sum(1 << n - 1 for n in numbers)) != 0
 
     lines, counters = np.zeros(len(heads), LINE), heads["idx"]
-    reference = flag("PARALLEL_CALIBRATION") & ~flag("PARALLEL_CALIBRATION_AND_IMAGING")
+    reference = flag(Flag.CALIBRATION) & ~flag(Flag.CALIBRATION_AND_IMAGING)
     lines["kind"] = np.select(
-        [flag("NOISE_MEASUREMENT"), flag(*NOT_IMAGING), reference],
+        [flag(Flag.NOISE), flag(*NOT_IMAGING), reference],
         [Kind.NOISE, Kind.OTHER, Kind.REFERENCE],
         Kind.IMAGING,
     )
-    lines["reverse"], lines["coils"] = flag("REVERSE"), heads["active_channels"]
-    lines["centre"], lines["dwell"] = heads["center_sample"], heads["sample_time_us"]
-    lines["space"], lines["position"] = heads["encoding_space_ref"], heads["position"]
+    lines["reverse"], lines["coils"] = flag(Flag.REVERSE), heads["active_channels"]
+    lines["samples"], lines["centre"] = heads["number_of_samples"], heads["center_sample"]
+    lines["space"], lines["dwell"] = heads["encoding_space_ref"], heads["sample_time_us"]
     lines["discard"] = np.column_stack([heads["discard_pre"], heads["discard_post"]])
     lines["step"] = np.column_stack([counters[f"kspace_encode_step_{n}"] for n in (1, 2)])
     lines["frame"] = np.column_stack([counters[name] for name in FRAME_COUNTERS])
+    lines["position"] = heads["position"]
     lines["directions"] = np.stack([heads[f"{axis}_dir"] for axis in ("read", "phase", "slice")], 1)
-    for name in ("slice", "average", "segment", "user"):
+    # Siemens' converter leaves the centre's line and partition here.
+    lines["centre_step"] = counters["user"][:, 5:7]
+    for name in ("slice", "average", "user"):
         lines[name] = counters[name]
     return lines
-
-
-def _space(encoding: Any) -> Space:
-    matrix, view, wanted_matrix, wanted_view = (
-        np.array([size.x, size.y, size.z])
-        for space in (encoding.encodedSpace, encoding.reconSpace)
-        for size in (space.matrixSize, space.fieldOfView_mm)
-    )
-    limits = (getattr(encoding.encodingLimits, f"kspace_encoding_step_{n}", None) for n in (1, 2))
-    y, z = (limit.center if limit else n // 2 for limit, n in zip(limits, matrix[1:], strict=True))
-    return Space(matrix, view, wanted_matrix, wanted_view, (y, z))

@@ -112,3 +112,18 @@ def test_a_volume_is_read_slice_by_slice(run, brain):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < Path("big.h5").stat().st_size / 4
+
+
+def test_fastmri_voxels_are_not_those_of_an_interpolated_image(run, brain):
+    def space(name, side, view):
+        sizes = (f"<x>{n}</x><y>{n}</y><z>{z}</z>" for n, z in [(side, 1), (view, 5)])
+        return "<{0}><matrixSize>{1}</matrixSize><fieldOfView_mm>{2}</fieldOfView_mm></{0}>".format(
+            name, *sizes
+        )
+
+    spaces = space("encodedSpace", 60, 120) + space("reconSpace", 200, 100)
+    with h5py.File("a.h5", "w") as file:
+        file["kspace"] = fft(brain[None, :60, :60])
+        file["ismrmrd_header"] = f"<ismrmrdHeader><encoding>{spaces}</encoding></ismrmrdHeader>"
+    (facts,) = json.loads(run("info a.h5 --format json").stdout)
+    assert (facts["result"], facts["voxel"]) == ([50, 50], [2, 2, 5])

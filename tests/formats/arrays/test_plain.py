@@ -163,3 +163,9 @@ def test_a_bad_cell_at_either_end_loses_no_row(bad, line):
     Path("t.csv").write_text("\n".join(rows))
     with pytest.raises(ValueError, match=f"line {line + 1}, column 1 holds"):
         load(locate("t.csv"), "trajectory")
+
+
+@pytest.mark.parametrize(("name", "converter"), [("P01234.7", "ge_to"), ("scan.lab", "philips_to")])
+def test_other_vendors_are_sent_to_a_converter(name, converter, run):
+    Path(name).write_bytes(bytes(range(256)))
+    assert f"{converter}_ismrmrd" in run("recon --kspace", name, status=1).stderr

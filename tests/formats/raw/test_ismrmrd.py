@@ -1,3 +1,4 @@
+import re
 import subprocess
 
 import h5py
@@ -5,7 +6,8 @@ import ismrmrd
 import nibabel
 import numpy as np
 import pytest
-from support import fft, gaussian, needs, rss, snr
+from scipy.ndimage import gaussian_filter
+from support import exact_dft, fft, gaussian, needs, radial_spokes, rss, snr
 
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
@@ -23,7 +25,7 @@ SEPARATE = """<parallelImaging><accelerationFactor><kspace_encoding_step_1>2
 <calibrationMode>separate</calibrationMode></parallelImaging>"""
 
 
-def write(lines, encoded, wanted, trajectory="cartesian", parallel=""):
+def write(lines, encoded, wanted, trajectory="cartesian", parallel="", edit=str):
     """Sizes are (x, y, z), of voxels of 1 x 2 x 3 mm. A line is its samples and its header."""
     spaces = (
         SPACE.format(name, *size, *np.multiply(size, [1, 2, 3]))
@@ -31,7 +33,8 @@ def write(lines, encoded, wanted, trajectory="cartesian", parallel=""):
     )
     records = np.zeros(len(lines), ismrmrd.hdf5.acquisition_dtype)
     for record, (samples, fields) in zip(records, lines, strict=True):
-        line = ismrmrd.Acquisition.from_array(samples.astype("F"))
+        points = np.asarray(fields.pop("points", np.zeros((samples.shape[1], 0))), "f")
+        line = ismrmrd.Acquisition.from_array(samples.astype("F"), points)
         line.read_dir[:], line.phase_dir[:], line.slice_dir[:] = (0, 1, 0), (1, 0, 0), (0, 0, 1)
         line.center_sample = fields.pop("centre", samples.shape[1] // 2)
         line.position[:] = (5, 6, fields.pop("z", 0))
@@ -44,9 +47,9 @@ def write(lines, encoded, wanted, trajectory="cartesian", parallel=""):
                 value,
             )
         record["head"] = np.frombuffer(line.getHead(), ismrmrd.hdf5.acquisition_header_dtype)[0]
-        record["data"], record["traj"] = line.data.view("f").ravel(), np.zeros(0, "f")
+        record["data"], record["traj"] = line.data.view("f").ravel(), points.ravel()
     with ismrmrd.Dataset("scan.h5", mode="w") as file:
-        file.write_xml_header(HEADER.format(*spaces, trajectory, parallel))
+        file.write_xml_header(edit(HEADER.format(*spaces, trajectory, parallel)))
     with h5py.File("scan.h5", "r+") as file:
         file["dataset/data"] = records
 
@@ -139,7 +142,7 @@ def test_a_separate_reference_serves_only_the_maps_and_noise_whitens(run, coil_i
 )
 def test_what_is_not_supported_is_refused_by_name(trajectory, flag, name, run):
     write(
-        [(np.ones((1, 8)), {"y": y, "flag": flag}) for y in range(8)],
+        [(np.ones((1, 8)), {"y": y, "flag": y % 2 and flag}) for y in range(8)],
         (8, 8, 1),
         (8, 8, 1),
         trajectory,
@@ -147,10 +150,92 @@ def test_what_is_not_supported_is_refused_by_name(trajectory, flag, name, run):
     assert name in run("recon --kspace scan.h5", status=1).stderr
 
 
-def test_images_apart_only_in_a_user_counter_are_not_averaged(run):
-    counters = [{"y": y, "user": (n, *[0] * 7)} for y, n in np.ndindex(8, 2)]
-    write([(np.ones((1, 8)), fields) for fields in counters], (8, 8, 1), (8, 8, 1))
-    assert "idx.user" in run("recon --kspace scan.h5", status=1).stderr
+@pytest.mark.parametrize(
+    "edit",
+    [
+        str.upper,
+        lambda xml: re.sub(' xmlns="[^"]*"', "", xml),
+        lambda xml: re.sub("<reconSpace>.*</reconSpace>", "<room/>", xml, flags=re.S),
+        lambda xml: re.sub(">[^<]+<", "><", xml),
+        lambda xml: xml + "\n ",
+        lambda xml: "<ismrmrdHeader/>",
+    ],
+)
+def test_loose_headers(edit, run, coil_images):
+    kspace = fft(coil_images)
+    write(
+        [(kspace[:, y], {"y": y}) for y in range(40)],
+        (32, 40, 1),
+        (32, 40, 1),
+        edit=lambda xml: edit(xml).replace("XMLNS", "xmlns"),
+    )
+    assert "Warning" not in run("recon --kspace scan.h5 --method zero-filled -o out.npy").stderr
+    assert snr(rss(coil_images), np.load("out.npy")) > 100
+
+
+def test_siemens_directions_are_turned(run, coil_images):
+    vendor = "<acquisitionSystemInformation><systemVendor>SIEMENS</systemVendor>"
+    vendor += "</acquisitionSystemInformation><encoding>"
+    lines = [(fft(coil_images)[:, y], {"y": y}) for y in range(40)]
+    write(lines, (32, 40, 1), (32, 40, 1), edit=lambda xml: xml.replace("<encoding>", vendor))
+    affine = np.array(load(locate("scan.h5"), "kspace").geometry.affine)
+    np.testing.assert_allclose(affine[:3, :3], np.diag([2, 1, 3]))
+    np.testing.assert_allclose(affine @ [20, 16, 0, 1], [-5, -6, 0, 1])
+
+
+def spokes(image, points, unit=1, **counters):
+    """`points` are (spoke, sample, 2) as row and column, and are stored as x and y."""
+    samples = (exact_dft(points.reshape(-1, 2), image.shape) @ image.ravel()).reshape(
+        points.shape[:2]
+    )
+    return [
+        (line[None], {"y": n, "points": path[:, ::-1] * unit, **counters})
+        for n, (line, path) in enumerate(zip(samples, points, strict=True))
+    ]
+
+
+@pytest.fixture
+def small(brain):
+    return np.pad(brain[::3, ::3], ((2, 1), (1, 2)))
+
+
+# Cycles, halves and radians per pixel, pixels of k-space, and cycles and radians per metre.
+@pytest.mark.parametrize(
+    "unit", [1, 2, 2 * np.pi, (24, 28), (1000, 500), (2000 * np.pi, 1000 * np.pi)]
+)
+def test_a_stored_trajectory_in_any_unit(unit, small):
+    points = 0.96 * radial_spokes(12, 20)
+    write(spokes(small, points, np.array(unit)), (24, 28, 1), (24, 28, 1), "other")
+    scan = load(locate("scan.h5"), "kspace")
+    np.testing.assert_allclose(scan.raw.trajectory, points, atol=1e-6)
+    assert not scan.warnings
+
+
+def test_frames_of_a_radial_scan_are_solved_together(run, small):
+    points = radial_spokes(45, 56)
+    lines = [line for n in range(3) for line in spokes(small, points[n::3], repetition=n)]
+    write(lines[:-1], (48, 15, 1), (24, 28, 1), "radial")
+    assert "joint time" in run("recon --kspace scan.h5 -o out.npy").stderr
+    assert snr(np.stack([small] * 3), np.load("out.npy")) > 14
+    write(spokes(small, points[np.arange(45) * 17 % 45]), (48, 45, 1), (24, 28, 1))
+    assert "3 frames" in run("recon --kspace scan.h5 --spokes-per-frame 15").stderr
+
+
+def test_a_stack_of_stars_with_an_object_beyond_the_view(run, small):
+    small = gaussian_filter(small, 1)
+    volume = small * np.array([1, 2, 4, 3])[:, None, None]
+    planes = np.fft.fftshift(np.fft.fft(np.fft.ifftshift(volume, 0), axis=0, norm="ortho"), 0)
+    lines = [line for z in range(4) for line in spokes(planes[z], radial_spokes(44, 48), kz=z)]
+    write(lines, (32, 44, 4), (16, 16, 4), "radial")
+    run("recon --kspace scan.h5 -o out.npy")
+    image, truth = np.load("out.npy"), volume[:, 6:22, 4:20]
+    assert snr(truth, image * truth.sum() / image.sum()) > 25
+
+
+def test_a_cartesian_trajectory_changes_nothing(small):
+    points = np.moveaxis(np.indices(small.shape), 0, -1) / small.shape - 0.5
+    write(spokes(small, points), (24, 28, 1), (24, 28, 1))
+    assert snr(fft(small), load(locate("scan.h5"), "kspace").stack().whole()) > 100
 
 
 def test_a_frame_that_was_cut_short_is_named(run, coil_images):

@@ -1,0 +1,174 @@
+"""Twix files, written here byte by byte."""
+
+import struct
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+from support import fft, gaussian, rss, snr
+
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
+from hcorosa_cli.simulation.coils import coil_maps
+
+END, PHASE_CORRECTION, REFERENCE, REFLECT, NOISE = (1 << n for n in (0, 21, 22, 24, 25))
+COUNTERS = "lin", "ave", "sli", "par", "eco", "phs", "rep"
+PROTOCOL = {
+    "tSequenceFileName": '"gre"',
+    "sKSpace.lBaseResolution": 32,
+    "sKSpace.ucDimension": 2,
+    "sSliceArray.asSlice[0].dReadoutFOV": 64,
+    "sSliceArray.asSlice[0].dPhaseFOV": 80,
+    "sSliceArray.asSlice[0].dThickness": 6,
+    "sRXSPEC.alDwellTime[0]": 20000,
+}
+FILLED = "--method zero-filled -o"
+
+
+def readout(samples, vb, flags=0, centre=0, z=0, **counters):
+    counts = struct.pack(
+        "<Q2H14H", flags, *samples.shape[::-1], *(counters.get(c, 0) for c in COUNTERS), *[0] * 7
+    )
+    middle = struct.pack("<4xH10x2H", centre, 20, 0)
+    pose = struct.pack("<7f", 5, 6, z, 0.5**0.5, 0, 0, 0.5**0.5)
+    lines = [line.astype("<c8").tobytes() for line in samples]
+    if vb:
+        head = struct.pack("<I16x", 128) + counts + middle + bytes(16) + pose + bytes(4)
+        return b"".join(head + line for line in lines)
+    head = struct.pack("<I36x", 192) + counts + middle + pose + bytes(64)
+    return head + b"".join(bytes(32) + line for line in lines)
+
+
+def measurement(lines, vb=False, **changes):
+    settings = "".join(f"{name} = {value}\n" for name, value in (PROTOCOL | changes).items())
+    texts = {
+        "Config": '<ParamString."PatientName"> { "Doe^Secret" }'.ljust(10_000),
+        "MeasYaps": f"### ASCCONV BEGIN ###\n{settings}\n### ASCCONV END ###",
+    }
+    header = b"".join(
+        f"{n}\0".encode() + struct.pack("<I", len(t)) + t.encode() for n, t in texts.items()
+    )
+    blocks = [readout(samples, vb, **fields) for samples, fields in lines]
+    blocks.append(readout(np.zeros((1, 16)), vb, END))
+    return struct.pack("<2I", len(header) + 8, 2) + header + b"".join(blocks)
+
+
+def write(*measurements, name="meas.dat"):
+    starts = 10240 + np.cumsum([0, *map(len, measurements)])
+    entries = (
+        struct.pack("<8x2Q64s64x", at, len(m), b"Doe^Secret")
+        for at, m in zip(starts, measurements, strict=False)
+    )
+    table = struct.pack("<2I", 0, len(measurements)) + b"".join(entries)
+    Path(name).write_bytes(table.ljust(10240, b"\0") + b"".join(measurements))
+
+
+@pytest.fixture
+def images(brain):
+    image = np.pad(brain[::2, ::2], ((2, 1), (0, 1)))
+    return coil_maps(3, image.shape) * image
+
+
+@pytest.fixture
+def kspace(images):
+    return fft(np.pad(images, ((0, 0), (0, 0), (16, 16))))
+
+
+def plain(kspace, rows=range(40), **fields):
+    return [(kspace[:, y], {"lin": y, "centre": 32, **fields}) for y in rows]
+
+
+@pytest.mark.parametrize("vb", [False, True])
+def test_slices_bipolar_echoes_and_geometry(vb, run, images, kspace):
+    lines = plain(9 * kspace, [20], flags=PHASE_CORRECTION)
+    for number, z in enumerate([20, 10]):
+        lines += plain(z * kspace, sli=number, z=z)
+        lines += plain(z / 2 * kspace[..., ::-1], sli=number, z=z, eco=1, flags=REFLECT)
+    if vb:
+        Path("meas.dat").write_bytes(measurement(lines, vb))
+    else:
+        write(measurement(lines))
+    done = run(f"recon --kspace meas.dat {FILLED} out.nii")
+    assert (done.stdout, done.stderr.count("\n")) == ("out.nii\n", 1)
+    result = nibabel.load("out.nii")
+    assert snr(rss(images)[..., None, None] * [[10, 5], [20, 10]], result.get_fdata()) > 100
+    # The quaternion has phase towards posterior and read towards the right, which both turn.
+    np.testing.assert_allclose(
+        result.affine[:3, :3], [[0, -2, 0], [2, 0, 0], [0, 0, 10]], atol=1e-5
+    )
+    np.testing.assert_allclose(result.affine @ [20, 16, 0, 1], [-5, -6, 10, 1], atol=1e-4)
+    assert "Secret" not in Path("out.nii.json").read_text() + run("info meas.dat").stdout
+
+
+def test_an_adjustments_noise_and_a_reference_scan(run, images, kspace, rng):
+    noise = gaussian(rng, (3, 256), "F")
+    adjustment = measurement([(noise, {"flags": NOISE})], tSequenceFileName='"AdjCoilSens"')
+    reference = plain(3 * kspace[:, 10:30], range(20), flags=REFERENCE)
+    write(adjustment, measurement(reference + plain(kspace, range(0, 40, 2))))
+    scan = load(locate("meas.dat"), "kspace")
+    assert snr(noise * (5 / 20 / 0.793) ** 0.5, scan.raw.noise) > 100
+    assert not scan.warnings
+    run("recon --kspace meas.dat -o out.npy")
+    assert snr(rss(images), np.load("out.npy")) > 20
+
+
+def test_one_of_several_scans(run, images, kspace):
+    write(measurement(plain(kspace)), measurement(plain(2 * kspace)))
+    assert "meas.dat:1" in run(f"recon --kspace meas.dat {FILLED} last.npy").stderr
+    run(f"recon --kspace meas.dat:1 {FILLED} first.npy")
+    assert snr([rss(images), 2 * rss(images)], [np.load("first.npy"), np.load("last.npy")]) > 100
+
+
+def test_a_volume_with_slice_oversampling(run, images, kspace):
+    profile = np.array([0, 1, 2, 3, 4, 3, 2, 0])
+    gains = np.fft.fftshift(np.fft.fft(np.fft.ifftshift(profile), norm="ortho"))
+    lines = [line for z in range(8) for line in plain(gains[z] * kspace, par=z)]
+    slab = {"ucDimension": 4, "lImagesPerSlab": 6, "dSliceOversamplingForDialog": 1 / 3}
+    write(measurement(lines, **{f"sKSpace.{name}": value for name, value in slab.items()}))
+    run(f"recon --kspace meas.dat {FILLED} out.npy")
+    assert snr(rss(images).T[..., None] * profile[1:7], np.load("out.npy")) > 100
+
+
+def test_pulseq_has_its_own_matrix(run, images):
+    lines = plain(fft(images), centre=0)
+    write(measurement(lines, **{"tSequenceFileName": '"pulseq"', "sKSpace.lBaseResolution": 64}))
+    assert "its data's 32 x 40" in run(f"recon --kspace meas.dat {FILLED} out.npy").stderr
+    assert snr(rss(images), np.load("out.npy")) > 100
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "name"),
+    [
+        ({}, REFLECT, "EPI"),
+        ({"sSliceAcceleration.lMultiBandFactor": 2}, 0, "multiband"),
+        ({"sKSpace.ucTrajectory": 2}, 0, "radial"),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(change, flags, name, run, kspace):
+    lines = plain(kspace, range(0, 40, 2)) + plain(kspace, range(1, 40, 2), flags=flags)
+    write(measurement(lines, **change))
+    assert name in run("recon --kspace meas.dat", status=1).stderr
+
+
+def test_a_folder_with_a_short_file_and_a_stray(run, kspace):
+    Path("in").mkdir()
+    write(measurement(plain(kspace)), name="in/good.dat")
+    Path("in/short.dat").write_bytes(Path("in/good.dat").read_bytes()[:-9000])
+    Path("in/notes.dat").write_text("not a scan")
+    done = run(f"recon --kspace in {FILLED} out", status=1)
+    assert done.stdout == "out/good_zero-filled.npy\n"
+    assert "short.dat: it is cut short" in done.stderr
+    assert "2 scans" in done.stderr
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # the library's file
+def test_damaged_headers(run, kspace, rng):
+    write(measurement(plain(kspace[:1, ::5, ::8], range(8), centre=4)))
+    original = np.fromfile("meas.dat", np.uint8)
+    for _ in range(40):
+        damaged = original.copy()
+        damaged[rng.integers(20240, len(original), 12)] = rng.integers(256, size=12)
+        damaged.tofile("meas.dat")
+        done = run(f"recon --kspace meas.dat {FILLED} out.npy", status=None)
+        assert done.exit_code == 0 or done.stderr.splitlines()[-1].startswith("Error: meas.dat")
