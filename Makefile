@@ -2,11 +2,14 @@
 
 PYTHON ?= python3
 VENV ?= .venv
+TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
 HCOROSA := $(BIN)/hcorosa
 # An environment that the user supplies is left as it is.
 ifeq ($(VENV),.venv)
-RUN_ENV := $(VENV)/.run $(if $(DENOISER),$(VENV)/.pnp)
+RUN_ENV := $(VENV)/.run
+PNP_ENV := $(VENV)/.pnp
+TORCH_ENV := $(VENV)/.torch
 DEV_ENV := $(VENV)/.dev
 endif
 
@@ -25,7 +28,12 @@ $(VENV)/.run: setup.cfg | $(BIN)/python
 	@touch $@
 
 $(VENV)/.pnp: setup.cfg | $(VENV)/.run
-	$(BIN)/python -m pip install --quiet --editable '.[pnp]'
+	$(BIN)/python -m pip install --quiet --editable '.[pnp]' msgpack onnx
+	@touch $@
+
+# DAGAN alone needs it, so it is no extra of the package.
+$(VENV)/.torch: | $(VENV)/.pnp
+	$(BIN)/python -m pip install --quiet '$(TORCH)'
 	@touch $@
 
 $(VENV)/.dev: setup.cfg | $(VENV)/.run
@@ -61,4 +69,4 @@ benchmark: | $(DEV_ENV) ## Time hcorosa beside BART and SigPy (needs `bart` on t
 include experiments/experiments.mk
 
 clean: ## Remove everything that make wrote, except the environment
-	rm -rf demo results build
+	rm -rf demo results build $(DNCNN)

@@ -4,11 +4,11 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import coils, fidelity, folder, joint, peers, scaling, sharing, strength
+from benchmarks import coils, fidelity, folder, joint, peers, pnp, scaling, sharing, strength
 
 PARTS = {
     part.__name__.split(".")[1]: part
-    for part in (peers, scaling, folder, coils, joint, fidelity, sharing, strength)
+    for part in (peers, scaling, folder, coils, joint, fidelity, sharing, strength, pnp)
 }
 
 if __name__ == "__main__":

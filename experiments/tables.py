@@ -1,6 +1,6 @@
 """Lay scores out as the paper does: a block an image, SSIM and SNR, the best in bold.
 
-Usage: python -m experiments.tables OUTPUT_STEM IMAGES WORK EXTERNAL_SCORES CASE,CASE ROW...
+Usage: python -m experiments.tables OUTPUT_STEM IMAGES WORK EXTERNAL_SCORES "CASE CASE" ROW...
 Scores are read from WORK/CASE/ROW.json, and from EXTERNAL_SCORES/METHOD/CASE.json.
 """
 
@@ -39,7 +39,9 @@ def row_title(row: str) -> str:
     remark = (
         "extension" if method in EXTENSIONS else VARIANTS.get(variant or "best", f"λ {variant}")
     )
-    return METHODS[method].title + (f" ({remark})" if remark else "")
+    return ("DAGAN" if method == "dagan" else METHODS[method].title) + (
+        f" ({remark})" if remark else ""
+    )
 
 
 def case_title(case: str) -> str:
@@ -115,6 +117,8 @@ def main(
     blocks = [block(image, methods) for image in next(iter(methods.values()))[0]]
 
     title = caption(stem, cases)
+    for record in work.glob("dagan-*.txt") if "DAGAN" in methods else ():
+        title += f" {record.read_text('utf-8').strip()}"
     header = ["Image", "Method", *(f"{m.upper()} {case_title(c)}" for m in MEASURES for c in cases)]
     titled = [[row[0] if row is rows[0] else "", *row[1:]] for rows in blocks for row in rows]
     texts = {
@@ -129,4 +133,4 @@ def main(
 
 if __name__ == "__main__":
     stem, images, work, external = map(Path, sys.argv[1:5])
-    main(stem, images, work, external, sys.argv[5].split(","), *sys.argv[6:])
+    main(stem, images, work, external, sys.argv[5].split(), *sys.argv[6:])

@@ -65,12 +65,13 @@ def needs(*programs):
     return pytest.mark.skipif(not all(map(shutil.which, programs)), reason=f"needs {programs}")
 
 
-def save_denoiser(path, size=(1, 1, "rows", "cols"), pad=1, gain=1.0):
-    """A real ONNX model: the mean of 3 x 3 pixels."""
+def save_denoiser(path, size=(1, 1, "rows", "cols"), pad=1, gain=1.0, centre=0.0):
+    """A real ONNX model: the mean of 3 x 3 pixels, with a further share for the `centre`."""
     import onnx
     from onnx import helper, numpy_helper
 
-    kernel = numpy_helper.from_array(np.full((1, 1, 3, 3), gain / 9, np.float32), "kernel")
+    weights = gain * ((1 - centre) / 9 + np.pad([[centre]], 1))
+    kernel = numpy_helper.from_array(weights[None, None].astype(np.float32), "kernel")
     graph = helper.make_graph(
         [helper.make_node("Conv", ["noisy", "kernel"], ["clean"], pads=[pad] * 4)],
         "mean",

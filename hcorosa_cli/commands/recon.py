@@ -112,7 +112,7 @@ def recon(
     if options.lam == "best" and not inputs["reference"]:
         raise OptionError("--lambda best needs --reference")
     if (options.method == "pnp") != bool(inputs["denoiser"]):
-        raise OptionError("--method pnp and --denoiser go together")
+        raise OptionError("--method pnp and --denoiser go together; `make denoiser` makes one")
     if inputs["reference"] and options.lam != "best":
         console.warn("--reference is used by --lambda best alone; it is ignored")
     common.check_one_stream(*inputs.values())

@@ -61,8 +61,8 @@ class Method:
     """The defaults under the paper's solver, if it can run the method."""
     strength: float = 1.0
     """λ relative to H-COROSA's."""
-    constant_lambda: float | None = None
-    """λ whatever the noise, for a method whose authors fixed it."""
+    power: float = 1.0
+    """Of H-COROSA's λ, that this method's goes as."""
     effort: float = 1.0
     """About how long one of its steps takes, relative to H-COROSA's."""
     coils: "Method | None" = None
@@ -78,4 +78,4 @@ class Method:
         return replace(self, coils=form)
 
     def automatic_lambda(self, level: float) -> float:
-        return self.constant_lambda or self.strength * level
+        return self.strength * level**self.power

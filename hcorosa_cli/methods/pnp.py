@@ -1,12 +1,14 @@
-"""Plug-and-play ADMM (Ryu et al. 2019), with the user's own denoiser on ONNX Runtime."""
+"""Plug-and-play ADMM (Ryu et al. 2019), with a trained denoiser on ONNX Runtime."""
 
 from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
+from hcorosa_cli.acquisition.base import Acquisition
+from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.errors import DataError, require
-from hcorosa_cli.fourier import Shape
+from hcorosa_cli.fourier import Shape, dft, idft
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
 from hcorosa_cli.solver.term import Solver
 
@@ -15,20 +17,25 @@ CONTRACT = "it must take one float32 image of 1 x 1 x rows x cols, and return it
 
 
 def solve_pnp(solver: Solver, settings: Settings) -> Result:
-    """v = argmin ‖A v - m‖² + λ ‖v - x - u‖², then x = D(2v - x - u) and u += x - v."""
-    data = solver.full
-    denoise = load_denoiser(settings.denoiser)
+    """v = argmin ‖A v - m‖² + λ ‖v - x - u‖², then x = D(v - u) and u += x - v."""
+    data, denoise = solver.full, load_denoiser(settings.denoiser)
     x = data.estimate()
     u = np.zeros_like(x)
     for _ in range(settings.iterations):
-        v = x + u
-        v += (data.backprojection - data.normal(v)) / (1 + settings.lam)
-        noisy = 2 * v - x - u
-        u += x - v
+        noisy = _consistent(data, x + u, settings.lam) - u
         middle, span = (noisy.max() + noisy.min()) / 2, (np.ptp(noisy) or 1) / STRETCH
         x = (denoise((noisy - middle) / span + 0.5) - 0.5) * span + middle
+        u = x - noisy
         solver.tick()
     return Result(x.clip(*solver.box) if solver.box else x)
+
+
+def _consistent(data: Acquisition, image: np.ndarray, lam: float) -> np.ndarray:
+    """The data step, which is exact for one coil on a grid and a gradient step otherwise."""
+    if isinstance(data, Cartesian):
+        spectrum = (data.spectrum + lam * dft(image)) / (data.transfer + lam)
+        return idft(spectrum, data.shape, data.real)
+    return image + (data.backprojection - data.normal(image)) / (1 + lam)
 
 
 @lru_cache(maxsize=1)
@@ -78,4 +85,5 @@ def _broken(fault: str, error: Exception | None = None) -> DataError:
     return DataError(f"{fault}{detail}; {CONTRACT}", "denoiser")
 
 
-PNP = Method("pnp", "PnP", solve_pnp, Schedule(iterations=30), constant_lambda=0.25, effort=100)
+# λ weighs the noise against the denoiser's own. `benchmarks/pnp.py` fits the rule.
+PNP = Method("pnp", "PnP", solve_pnp, Schedule(iterations=20), strength=7, power=1.15, effort=100)

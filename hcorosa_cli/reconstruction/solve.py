@@ -108,9 +108,8 @@ def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> O
 def _needs_negatives(attempt: Attempt, image: np.ndarray, lam: float) -> bool:
     if not (attempt.box and presses_on_zero(attempt.model, image, lam)):
         return False
-    # A solve that was cut short presses too, so the whole schedule has the last word.
-    whole = replace(attempt.options, iterations=None, levels=None, cycles=None).resolved()
-    if whole == attempt.options:
-        return True
-    finished = attempt._replace(options=whole, tick=_silent).run(lam)
-    return presses_on_zero(attempt.model, finished.image, lam)
+    # A solve that was cut short presses too, as a denoiser may, so the defaults have the last word.
+    usual = Options(form=attempt.options.form).resolved()
+    judge = attempt._replace(options=usual, tick=_silent)
+    lam = usual.recipe.automatic_lambda(attempt.model.level)
+    return presses_on_zero(attempt.model, judge.run(lam).image, lam)

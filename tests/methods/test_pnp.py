@@ -5,20 +5,31 @@ import pytest
 from scipy.ndimage import uniform_filter
 from support import fft, ifft, save_denoiser, snr
 
+from hcorosa_cli import simulate
 
-def test_follows_the_published_recipe(run, measured):
-    kspace, mask = measured
-    save_denoiser("mean.onnx")
-    run("recon --kspace k.npy --mask m.npy --method pnp --denoiser mean.onnx --iterations 200")
-    x, u, stretch = abs(ifft(kspace)), 0, 1 + 15 / 510
-    for _ in range(200):
-        spectrum = fft(x + u)
-        v = ifft(np.where(mask, (0.25 * spectrum + kspace) / 1.25, spectrum)).real
-        noisy, u = 2 * v - x - u, u + x - v
-        unit = (noisy - noisy.min()) / np.ptp(noisy) * stretch + (1 - stretch) / 2
-        clean = uniform_filter(unit, 3, mode="constant")
-        x = (clean - (1 - stretch) / 2) / stretch * np.ptp(noisy) + noisy.min()
-    assert snr(x.clip(0), np.load("k_pnp.npy")) > 60
+
+def test_reaches_the_fixed_point_of_a_linear_denoiser(run, brain):
+    """With D = a blur K, the fixed point solves Aᵀ(A x - m) + λ (K⁻¹ x - x) = 0."""
+    image = brain[10:60:5, 10:60:5]
+    kspace, mask = simulate(image, "random", 0.4, sigma=0.01)
+    np.save("k.npy", kspace)
+    save_denoiser("mean.onnx", centre=0.7)
+    flags = "--lambda 0.5 --iterations 300 --range -9 9"
+    run(f"recon --kspace k.npy --method pnp --denoiser mean.onnx {flags}")
+    x = np.load("k_pnp.npy").astype(float)
+    noisy = x - ifft(mask * fft(x) - kspace).real / 0.5
+    middle, span = (noisy.max() + noisy.min()) / 2, np.ptp(noisy) / (1 + 15 / 510)
+    unit = (noisy - middle) / span + 0.5
+    clean = 0.7 * unit + 0.3 * uniform_filter(unit, 3, mode="constant")
+    assert snr(x, (clean - 0.5) * span + middle) > 60
+
+
+def test_clean_samples_are_kept(run, brain):
+    kspace, mask = simulate(brain, "random", 0.3)
+    np.save("k.npy", kspace)
+    save_denoiser("mean.onnx", centre=0.7)
+    run("recon --kspace k.npy --method pnp --denoiser mean.onnx --range -9 9")
+    assert snr(kspace, mask * fft(np.load("k_pnp.npy"))) > 35
 
 
 def test_workers_give_the_same_image(run, measured):
