@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import command, race, read_cfl, samples_256, table, write_cfl
+from benchmarks.common import command, read_cfl, rounds, samples_256, table, write_cfl
 from hcorosa_cli import reconstruct, score, simulate
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.search import best_lambda
@@ -74,12 +74,12 @@ def main() -> None:
     results["SigPy TV, 300 iterations"] = list(found[::-1])
     actions["SigPy TV, 300 iterations"] = command(f"{sys.executable} peer.py")
 
-    seconds, rows = race(actions, 7), []
+    seconds, rows = rounds(actions, 9), []
     for name, found_images in results.items():
         scores = [score(*pair) for pair in zip(images, found_images, strict=True)]
         means = (np.mean([s[measure] for s in scores]) for measure in ("snr", "ssim"))
-        ratio = seconds["BART TV, 60 iterations"] / seconds[name]
-        rows.append(
-            [name, f"{seconds[name]:.2f}", f"{ratio:.2f}", *map("{:.{}f}".format, means, (2, 3))]
+        time, ratio = (
+            np.median(x) for x in (seconds[name], seconds["BART TV, 60 iterations"] / seconds[name])
         )
+        rows.append([name, f"{time:.2f}", f"{ratio:.2f}", *map("{:.{}f}".format, means, (2, 3))])
     table(["Program", "Seconds", "Speed over BART's", "SNR (dB)", "SSIM"], rows)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from benchmarks import peers
-from benchmarks.common import command, peak_megabytes, race, samples_256, table
+from benchmarks.common import command, peak_megabytes, race, rounds, samples_256, table
 from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.reconstruction import schedule
 
@@ -30,14 +30,14 @@ def each_slice(image: np.ndarray) -> None:
     actions = {f"{m}": partial(solve, kspace, m, True) for m in methods}
     actions["hcorosa in NumPy"] = partial(solve, kspace, "hcorosa", False)
     bart = command(peers.BART.format(steps=60, lam=0.005))
-    seconds = race({**actions, "fft": partial(fft_pairs, image, 100), "bart": bart}, 9)
+    seconds = rounds({**actions, "fft": partial(fft_pairs, image, 100), "bart": bart}, 9)
     rows = [
         [
             name,
-            f"{1000 * seconds[name]:.0f}",
-            f"{100 * seconds[name] / seconds['fft']:.0f}",
-            f"{seconds[name] / seconds['hcorosa']:.1f}",
-            f"{seconds['bart'] / seconds[name]:.1f}",
+            f"{1000 * np.median(seconds[name]):.0f}",
+            f"{100 * np.median(seconds[name] / seconds['fft']):.0f}",
+            f"{np.median(seconds[name] / seconds['hcorosa']):.1f}",
+            f"{np.median(seconds['bart'] / seconds[name]):.1f}",
         ]
         for name in actions
     ]

@@ -1,6 +1,7 @@
 """What the automatic λ loses on coil data against a tuned one, and the refitting of its rule.
 
-Cases are drawn at random. The rule is fitted on the even ones, and judged on the odd ones too.
+Cases are drawn at random. The rule was fitted on the noisy ones of `FIRST=0 CASES=200`, and by
+default it is judged on others. Where the noise is low, the λ judged is that of held-out samples.
 """
 
 import itertools
@@ -21,15 +22,15 @@ from hcorosa_cli.calibration.strength import COIL_FIT, coil_features
 from hcorosa_cli.fourier import resize_centred, to_kspace
 from hcorosa_cli.kernels.sweep import compiled
 from hcorosa_cli.metrics import snr
+from hcorosa_cli.reconstruction.attempt import Attempt
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.simulation.coils import coil_maps
 from hcorosa_cli.simulation.patterns import make_mask
-from hcorosa_cli.solver.admm import Admm
 
 METHODS = "hcorosa", "oriented"
 PATTERNS = "lines", "points", "regular", "uniform points", "radial"
 COILS, SIGMAS = (2, 4, 8, 16, 32), (0, 0.003, 0.01, 0.03, 0.1)
-CASES = int(os.environ.get("CASES", 200))
+FIRST, CASES = int(os.environ.get("FIRST", 200)), int(os.environ.get("CASES", 100))
 LARGEST = 220  # pixels a side
 
 
@@ -40,6 +41,8 @@ class Case(NamedTuple):
     features: np.ndarray
     curves: list[CubicSpline]
     """For each method, the dB that it loses against log λ."""
+    lost: list[float]
+    """The same at its automatic λ."""
 
 
 def draw(number: int) -> tuple[np.ndarray, Block, tuple[str, int, float]]:
@@ -81,28 +84,25 @@ def draw(number: int) -> tuple[np.ndarray, Block, tuple[str, int, float]]:
 @compiled()
 def measure(number: int) -> Case:
     image, block, labels = draw(number)
-    model, curves = calibrate(block, Wishes()), []
+    model, curves, lost = calibrate(block, Wishes()), [], []
     for name in METHODS:
         options, scores = Options(name, form="coils").resolved(), dict[int, float]()
-        start = options.recipe.automatic_lambda(model.level)
+        attempt = Attempt(block, model, options, 1, lambda: None)
+        start = attempt.automatic_lambda()
         # Doublings of λ, until the best has a neighbour on each side.
         steps = [-1, 0, 1]
         while steps and len(scores) < 8:
             for step in steps:
-                settings = options.settings(start * 2.0**step, model.noise)._replace(
-                    coils=labels[1]
-                )
-                assert options.recipe.solve
-                result = options.recipe.solve(Admm(model.acquisition, None), settings)
-                scores[step] = snr(image, model.result(result.image) * model.peak)
+                scores[step] = snr(image, attempt.finished(attempt.run(start * 2.0**step)))
             best = max(scores, key=lambda step: scores[step] - 0.01 * abs(step))
             steps = [step for step in (best - 1, best + 1) if step not in scores]
         places = np.log(start) + np.log(2) * np.array(sorted(scores))
         curve = CubicSpline(places, [-scores[step] for step in sorted(scores)], bc_type="natural")
         curve.c[-1] -= curve(np.linspace(places[0], places[-1], 200)).min()
         curves.append(curve)
+        lost.append(float(curve(np.log(start))))
     assert isinstance(model.acquisition, Sense)
-    return Case(*labels, coil_features(model.acquisition.encoding, model.noise), curves)
+    return Case(*labels, coil_features(model.acquisition.encoding, model.noise), curves, lost)
 
 
 def losses(rule: np.ndarray, cases: list[Case]) -> np.ndarray:
@@ -130,11 +130,11 @@ def refit(rule: np.ndarray, cases: list[Case]) -> np.ndarray:
 
 def main() -> None:
     with ProcessPoolExecutor() as pool:
-        cases = list(pool.map(measure, range(CASES)))
+        cases = list(pool.map(measure, range(FIRST, FIRST + CASES)))
     strength = Options("oriented", form="coils").recipe.strength
     rule = np.append(COIL_FIT, np.log(strength))
-    lost = losses(rule, cases)
-    groups: dict[str, Any] = {"All": slice(None), "Not fitted on": slice(1, None, 2)}
+    lost = np.array([case.lost for case in cases])
+    groups: dict[str, Any] = {"All": slice(None)}
     for field, values, title in [(0, PATTERNS, "{}"), (1, COILS, "{} coils"), (2, SIGMAS, "σ {}")]:
         groups |= {title.format(v): [case[field] == v for case in cases] for v in values}  # type: ignore[attr-defined]
     rows = [
@@ -146,7 +146,7 @@ def main() -> None:
     ]
     table(["dB lost", *(f"{m}, {kind}" for m in METHODS for kind in ("mean", "worst"))], rows)
     print(f"Within 0.4 dB: {np.mean(lost <= 0.4):.1%} of {lost.size} runs")
-    fitted = refit(rule, cases[::2])
+    fitted = refit(rule, [case for case in cases if case.sigma])
     print(
         f"Refitted: COIL_FIT {fitted[:-1].round(2).tolist()}, strength {np.exp(fitted[-1]):.2f}\n"
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from hcorosa_cli.formats.raw.readouts import UNKNOWN, Readouts, number
 
-PROBED = 2048  # lines of a 2-D scan
+PROBED, SLICES = 2048, 5  # lines of a 2-D scan, and the slices that they are of
 ECHOES = 32  # lines that show an echo's place
 PEAKED = 4  # times the median energy
 
@@ -25,13 +25,14 @@ def centre_steps(
         own = readouts.lines["centre_step"][rows, axis]
         claims = [own[0]] * bool(own[0] and (own == own[0]).all())
         claims += [space.centre[axis]] * (space.centre[axis] != UNKNOWN)
-        guesses = [(low + high + 1) // 2, space.matrix[1 + axis] // 2]
         places, which = np.unique(readouts.lines["step"][probed, axis], return_inverse=True)
         peak = _peak(places, np.bincount(which, energies) / np.bincount(which))
+        side = 0 if space.doubtful else space.matrix[1 + axis]
         if usual is not None:
-            claims.insert(0, usual[axis])
-        centre = low if low == high else _agreed(claims, guesses, peak, low, high)
-        if low < high and usual is None and claims and centre not in claims:
+            # It lies evenly about the centre, whether or not its energy shows that.
+            claims, peak = [*claims, usual[axis]], (low + high + 1) // 2 if peak is None else peak
+        centre = low if low == high else _agreed(claims, peak, low, high, side)
+        if low < high and usual is None and peak is not None and _overruled(claims, centre):
             readouts.warnings.append(
                 f"its header puts the centre of k-space at {name} {claims[-1]}, and its data at "
                 f"{centre}; the data's is used"
@@ -46,6 +47,8 @@ def echo_samples(readouts: Readouts, rows: np.ndarray, distances: np.ndarray) ->
     `distances` are the lines' from the centre of k-space.
     """
     lines, echoes = readouts.lines[rows], np.zeros(len(rows), int)
+    space = readouts.space_of(rows[0])
+    side = 0 if space.doubtful else space.matrix[0]
     kinds = number(lines["reverse"], lines["samples"], lines["centre"])
     for kind in range(kinds.max() + 1):
         members = np.flatnonzero(kinds == kind)
@@ -60,8 +63,8 @@ def echo_samples(readouts: Readouts, rows: np.ndarray, distances: np.ndarray) ->
             # Writers count a reversed line's samples from either end.
             claims.append(count - 1 - claim)
             claims = [option for option in claims if option in echoes] or claims
-        echoes[members] = echo = _agreed(claims, [count // 2], peak, 0, count - 1)
-        if claims and echo not in claims:
+        echoes[members] = echo = _agreed(claims, peak, 0, count - 1, side)
+        if peak is not None and _overruled(claims, echo):
             readouts.warnings.append(
                 f"its header puts the echo at sample {claim} of {count}, and its data at {echo}; "
                 "the data's is used"
@@ -70,9 +73,9 @@ def echo_samples(readouts: Readouts, rows: np.ndarray, distances: np.ndarray) ->
 
 
 def _probed(lines: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The first frames of a slice in the middle, or the first volume."""
+    """The first frames of a few slices, as some may be air, or the first volume."""
     slices = np.unique(lines["slice"][rows])
-    own = rows[lines["slice"][rows] == slices[len(slices) // 2]]
+    own = rows[np.isin(lines["slice"][rows], slices[:: -(-len(slices) // SLICES)])]
     frames = number(lines["frame"][own])
     return own[frames <= np.searchsorted(np.bincount(frames).cumsum(), PROBED)]
 
@@ -92,13 +95,24 @@ def _peak(places: np.ndarray, energies: np.ndarray) -> int | None:
     return int(places[near][energies[near].argmax()])
 
 
-def _agreed(claims: list[int], guesses: list[int], peak: int | None, low: int, high: int) -> int:
-    """The claim nearest to the peak, or else a guess beside it, or else the peak itself."""
+def _agreed(claims: list[int], peak: int | None, low: int, high: int, side: int) -> int:
+    """The centre of the samples from `low` to `high`, in a matrix of this `side` or an unknown one.
+
+    That is the claim nearest to the peak, or else a usual place beside it, or else the peak.
+    """
+    middle, whole = (low + high + 1) // 2, high - low + 1 >= side
     if peak is None:
-        return int(next((claim for claim in claims if low < claim), guesses[0]))
+        options = [*claims, middle if whole else side // 2]
+        return int(next((option for option in options if low < option <= high), middle))
+    # Samples that fill the matrix claim its middle, as any other centre would lose some.
+    claims = claims + [middle] * bool(whole and (not claims or _overruled(claims, middle)))
     # Shims and late echoes move the peak a little, which only tilts the image's phase.
-    for options, slack in ((claims, max((high - low) // 8, 2)), (guesses, 2)):
+    for options, slack in ((claims, max((high - low) // 8, 2)), ([middle, side // 2], 2)):
         nearest = min(options, key=lambda option: abs(option - peak), default=None)
         if nearest is not None and abs(nearest - peak) <= slack:
             return int(nearest)
     return peak
+
+
+def _overruled(claims: list[int], centre: int) -> bool:
+    return bool(claims) and all(abs(claim - centre) > 1 for claim in claims)

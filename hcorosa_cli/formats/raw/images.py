@@ -1,6 +1,7 @@
 """Which image each line belongs to. Lines are averaged only if nothing tells them apart."""
 
 from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -38,19 +39,19 @@ def find_images(readouts: Readouts) -> Images:
     rows = np.flatnonzero(imaging)
     lines, on_grid = readouts.lines[rows], readouts.fetch_points is None
     steps, frames, places = number(lines["step"]), number(lines["frame"]), number(lines["slice"])
+    if readouts.fetch_points:
+        steps = number(steps, np.array([crc32(p.tobytes()) for p in readouts.fetch_points(rows)]))
     pose = np.column_stack([lines["position"], 20 * lines["directions"].reshape(-1, 9)]).round()
     places = _parted(places, number(frames, steps), number(pose))
-    for tag in (lines["user"], lines["reverse"]) if on_grid else ():
+    for tag in lines["user"], lines["reverse"]:
         frames = _parted(frames, number(places, steps), number(tag))
-    if on_grid and len(set(number(frames, places, lines["reverse"]))) > len(
-        set(number(frames, places))
-    ):
+    if on_grid and number(frames, places, lines["reverse"]).max() > number(frames, places).max():
         raise DataError(f"an image's lines are read in both directions; {EPI}")
 
     # Where the counters repeat, only the samples can tell an average from another image.
     keys = number(frames, places, steps, lines["average"])
     turns, repeats = occurrence(keys), np.bincount(keys)[keys]
-    if on_grid and turns.any() and _differ(readouts, rows, keys, turns):
+    if turns.any() and _differ(readouts, rows, keys, turns):
         fault = "lines with the same counters differ in content"
         if np.median(repeats[turns == 0]) == repeats.max():
             frames = number(frames, turns)
@@ -93,7 +94,9 @@ def _roles(readouts: Readouts) -> tuple[np.ndarray, np.ndarray]:
     steps = number(lines["frame"], lines["slice"], lines["step"])
     ways = number(lines["space"], lines["samples"])
     again, alike = (np.isin(key[reference], key[imaging]) for key in (steps, ways))
-    separate = readouts.separate_reference or again.sum() > 1 or not alike.all()
+    # Where imaging lines are needed to fill its gaps, it is embedded whatever the header says.
+    gapless = (np.diff(np.unique(lines["step"][reference, 0])) == 1).all()
+    separate = (gapless and (readouts.separate_reference or again.sum() > 1)) or not alike.all()
     return imaging if separate else imaging | reference, reference
 
 
@@ -121,7 +124,9 @@ def _differ(readouts: Readouts, rows: np.ndarray, keys: np.ndarray, turns: np.nd
     energies = {row: np.mean(abs(line) ** 2) for row, line in values.items()}
     gaps = np.array([np.mean(abs(values[a] - values[b]) ** 2) for a, b in pairs])
     sizes = np.array([energies[a] + energies[b] for a, b in pairs])
-    noise = min(np.median(gaps), 4 * min(energies.values()))
+    # Most samples of the weakest line are noise.
+    floor = min(np.median(np.mean(abs(line) ** 2, 0)) for line in values.values())
+    noise = min(np.median(gaps), 5 * floor)
     return bool((gaps - 2 * noise).clip(0).sum() > DIFFERENT * sizes.sum())
 
 

@@ -10,7 +10,15 @@ import numpy as np
 from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.hdf5 import open_file
 from hcorosa_cli.formats.raw import header
-from hcorosa_cli.formats.raw.readouts import EPI, LINE, MULTIBAND, Kind, Readouts, turn_siemens
+from hcorosa_cli.formats.raw.readouts import (
+    EPI,
+    LINE,
+    MULTIBAND,
+    Kind,
+    Readouts,
+    Space,
+    turn_siemens,
+)
 from hcorosa_cli.formats.raw.sorter import sort
 from hcorosa_cli.formats.scan import Scan, Source
 
@@ -68,7 +76,8 @@ def read(source: Source, role: str) -> Scan:
         raise DataError(EPI)
     if header.value(encoding, "parallelImaging/multiband/multiband_factor") > 1:
         raise DataError(MULTIBAND)
-    off_grid = _is_off_grid(lines[rows[:BLOCK]], list(fetch("traj", rows[:BLOCK])))
+    paths = list(fetch("traj", rows[:BLOCK]))
+    off_grid = _is_off_grid(lines[rows[:BLOCK]], paths, header.space(encoding))
     if off_grid is None and kind in OFF_GRID:
         hint = "save its samples and trajectory as arrays, and pass --trajectory"
         raise DataError(f"it is {kind}, and stores no trajectory; {hint}")
@@ -97,7 +106,7 @@ def _groups(source: Source) -> list[str]:
         ]
 
 
-def _is_off_grid(lines: np.ndarray, paths: list[np.ndarray]) -> bool | None:
+def _is_off_grid(lines: np.ndarray, paths: list[np.ndarray], space: Space) -> bool | None:
     """Whether the trajectories say more than the counters do. None if there are none."""
     if (
         not paths
@@ -112,7 +121,12 @@ def _is_off_grid(lines: np.ndarray, paths: list[np.ndarray]) -> bool | None:
     steps = np.column_stack([lines["step"][:, 0], np.ones(len(lines))])
     slope, *_ = np.linalg.lstsq(steps, np.nan_to_num(y[:, 0]))
     errors = x - np.linspace(x[0, 0], x[0, -1], x.shape[1]), y - (steps @ slope)[:, None]
-    return not all(abs(error).max() <= 1e-3 * np.ptp(x) for error in errors)
+    along = (x[0, -1] - x[0, 0]) / max(x.shape[1] - 1, 1)
+    straight = along > 0 and all(abs(error).max() <= 1e-3 * np.ptp(x) for error in errors)
+    # A count of one must be one step of the grid, in units of the matrix or of length.
+    sizes = [sides[:2] for sides in (space.matrix, space.view) if sides[:2].all()] or [np.ones(2)]
+    fits = (abs(slope[0] * high - along * wide) < 0.1 * along * wide for wide, high in sizes)
+    return not (straight and any(fits))
 
 
 def _lines(heads: Any) -> np.ndarray:

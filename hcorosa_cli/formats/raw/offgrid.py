@@ -7,7 +7,7 @@ import numpy as np
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.raw.images import Images
 from hcorosa_cli.formats.raw.readouts import Readouts, Space, number
-from hcorosa_cli.fourier import to_image
+from hcorosa_cli.fourier import centred_slice, to_image
 from hcorosa_cli.memory import check_memory
 
 REACH = 0.7, 1.1  # of a trajectory in units that fit, relative to the matrix's edge
@@ -15,7 +15,7 @@ REACH = 0.7, 1.1  # of a trajectory in units that fit, relative to the matrix's 
 
 class Spokes(NamedTuple):
     samples: np.ndarray
-    """(frame, slice or partition, coil, spoke, sample)."""
+    """(frame, slice, coil, spoke, sample)."""
     points: np.ndarray
     """(frame, spoke, sample, 2) as (row, col) in cycles per pixel."""
     sides: np.ndarray
@@ -67,12 +67,12 @@ def gather(readouts: Readouts, images: Images) -> Spokes:
             "its slices or partitions have different trajectories, which is not supported"
         )
 
-    kept = np.array([*_matrix(space, path), depth if is_3d else 1])
-    path = path[:, 0] / _units(path, space, kept[:2], readouts.warnings)
-    sides = np.maximum(kept, [*[_object_width(data[0, depth // 2], path[0])] * 2, 0])
     voxel = np.where(space.voxel > 0, space.voxel, 1)
-    if is_3d and space.view[2]:
-        voxel[2] = space.view[2] / depth
+    if is_3d:
+        data, voxel[2] = _slices(data, space)
+    kept = np.array([*_matrix(space, path), data.shape[1] if is_3d else 1])
+    path = path[:, 0] / _units(path, space, kept[:2], readouts.warnings)
+    sides = np.maximum(kept, [*[_object_width(data[0, data.shape[1] // 2], path[0])] * 2, 0])
     return Spokes(data, path[..., ::-1], sides, kept, voxel, is_3d)
 
 
@@ -87,6 +87,19 @@ def _partitions(paths: list[np.ndarray], counters: np.ndarray) -> np.ndarray:
     elif min(third.min() for third in thirds) < -0.05 * reach:
         raise DataError("its trajectory is 3-D; only planes and stacks of them are supported")
     return counters - counters.min()
+
+
+def _slices(stack: np.ndarray, space: Space) -> tuple[np.ndarray, float]:
+    """A stack's partitions as slices without their oversampling, and a slice's thickness."""
+    count, view, voxel = stack.shape[1], space.view[2], space.voxel[2]
+    depth = max(count, round(view / voxel) if voxel else space.matrix[2])
+    check_memory(3 * stack.nbytes * depth / count)
+    centre = np.moveaxis(abs(stack), 1, 0).reshape(count, -1).sum(1).argmax()
+    first = int(np.clip(depth // 2 - centre, 0, depth - count))
+    padded = np.pad(stack, [(0, 0), (first, depth - count - first), (0, 0), (0, 0), (0, 0)])
+    thickness = view / depth or 1
+    kept = min(round(space.wanted_view[2] / thickness), depth) if space.matrix[2] > 1 else 0
+    return to_image(padded, [1])[:, centred_slice(depth, kept or depth)], thickness
 
 
 def _matrix(space: Space, path: np.ndarray) -> np.ndarray:
@@ -109,13 +122,12 @@ def _units(path: np.ndarray, space: Space, matrix: np.ndarray, warnings: list[st
     )
     units = [np.full(2, span * finer) for span in (1, 2, 2 * np.pi)]
     units += [matrix, np.full(2, finer * max(space.matrix[0], 1))]
-    units += [
-        angle * metre / voxel for angle in (1, 2 * np.pi) for metre in (1, 1000) if voxel.all()
-    ]
-    shares = np.array([2 * finer * (reach / unit).max() for unit in units])
-    misfits = np.where((shares > REACH[0]) & (shares <= REACH[1]), abs(np.log(shares)), np.inf)
-    if misfits.min() < np.inf:
-        return np.asarray(units[misfits.argmin()], float)
+    per_millimetre = [angle / voxel for angle in (1, 2 * np.pi) if voxel.all()]
+    # With voxels near 1 mm those look like the first units, which far more writers use.
+    for tried in [*units, *(1000 * unit for unit in per_millimetre)], per_millimetre:
+        shares = [2 * finer * (reach / unit).max() for unit in tried]
+        if fitting := [n for n, share in enumerate(shares) if REACH[0] < share <= REACH[1]]:
+            return np.asarray(tried[min(fitting, key=lambda n: abs(shares[n] - 1))], float)
     warnings.append(
         f"its trajectory reaches {reach.max():.4g}, which fits no usual unit; that is taken as "
         "the edge of its matrix, so check the image's scale"

@@ -7,6 +7,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ NOT_IMAGING = (
     *("RETRO_DUMMYSCAN", "SLICE_ACCEL_PHASCOR", "noname60"),
 )
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
-SEPARATE_REFERENCE = 4, 8, 64, 128, 256  # values of sPat.ucRefScanMode
+SEPARATE_REFERENCE = 4, 8, 256  # values of sPat.ucRefScanMode
 NOISE_BANDWIDTH = 0.793
 SHORTEST = 128  # bytes of a block
 Measurement = dict[str, Any]
@@ -50,22 +51,24 @@ def read(source: Source, role: str) -> Scan:
         notes.append("it has no end mark, so the scan was stopped or the file is damaged")
     _check_supported(scan)
 
-    blocks, lines = scan["mdb"], _lines(scan)
+    places, lines = scan["places"], _lines(scan)
     # Without one of its own, the noise scan is that of the last adjustment with as many coils.
     for other in reversed(earlier):
         if (lines["kind"] == Kind.NOISE).any():
             break
         heads = _lines(other)
         noise = (heads["kind"] == Kind.NOISE) & np.isin(heads["coils"], lines["coils"])
-        blocks += [block for block, wanted in zip(other["mdb"], noise, strict=True) if wanted]
+        places += compress(other["places"], noise)
         lines = np.concatenate([lines, heads[noise]])
     turn_siemens(lines)
 
     def fetch(rows: np.ndarray) -> Iterator[np.ndarray]:
+        from twixtools.mdb import Mdb
+
         with reading(source.path), source.path.open("rb") as file:
             for row in rows:
-                blocks[row].fid = file
-                yield blocks[row].data
+                file.seek(places[row])
+                yield Mdb(file, "raidfile_hdr" in scan).data
 
     separate = _setting(scan, "sPat.ucRefScanMode") in SEPARATE_REFERENCE
     return sort(
@@ -74,7 +77,7 @@ def read(source: Source, role: str) -> Scan:
 
 
 def _measurements(path: Path) -> list[Measurement]:
-    """Each with its protocol as `hdr`, and its blocks as `mdb`."""
+    """Each with its protocol as `hdr`, and its blocks' `heads` and `places` in the file."""
     if not path.suffix:
         raise DataError("it is Siemens raw data; end its name in .dat")
     with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
@@ -89,6 +92,7 @@ def _measurements(path: Path) -> list[Measurement]:
             if start + length > size + 512:
                 raise DataError("it is cut short")
             at, end = start + len(scan["hdr_str"]), min(start + length, size)
+            scan.update(heads=bytearray(), places=[])
             while at + SHORTEST <= end and not scan.get("ended"):
                 file.seek(at)
                 block = library.mdb.Mdb(file, entry is not None)
@@ -96,7 +100,8 @@ def _measurements(path: Path) -> list[Measurement]:
                 if block.dma_len < SHORTEST and not scan["ended"]:
                     break
                 if at <= end and not (scan["ended"] or block.is_flag_set("SYNCDATA")):
-                    scan["mdb"].append(block)
+                    scan["heads"] += bytes(block.mdh)
+                    scan["places"].append(block.mem_pos)
     return found
 
 
@@ -124,9 +129,7 @@ def _is_pulseq(scan: Measurement) -> bool:
 
 
 def _check_supported(scan: Measurement) -> None:
-    if _setting(scan, "sSliceAcceleration.lMultiBandFactor") > 1 or any(
-        block.is_flag_set("SLICE_ACCEL_REFSCAN") for block in scan["mdb"]
-    ):
+    if _setting(scan, "sSliceAcceleration.lMultiBandFactor") > 1:
         raise DataError(MULTIBAND)
     if kind := TRAJECTORIES.get(_setting(scan, "sKSpace.ucTrajectory")):
         hint = "save its samples and trajectory as arrays, and pass --trajectory"
@@ -158,14 +161,14 @@ def _space(scan: Measurement) -> Space:
 
 
 def _lines(scan: Measurement) -> np.ndarray:
-    from twixtools.mdh_def import mask_dict as bits
+    from twixtools.mdh_def import Scan_header, VB17_header, mask_dict
 
-    if not (blocks := scan["mdb"]):
-        return np.zeros(0, LINE)
-    heads = np.frombuffer(b"".join(bytes(b.mdh) for b in blocks), np.dtype(type(blocks[0].mdh)))
+    heads = np.frombuffer(
+        scan["heads"], np.dtype(Scan_header if "raidfile_hdr" in scan else VB17_header)
+    )
 
     def flag(*names: str) -> np.ndarray:
-        return heads["EvalInfoMask"] & np.uint64(sum(1 << bits[name] for name in names)) != 0
+        return heads["EvalInfoMask"] & np.uint64(sum(1 << mask_dict[name] for name in names)) != 0
 
     def columns(group: np.ndarray, names: str) -> np.ndarray:
         return np.column_stack([group[name] for name in names.split()])
@@ -176,6 +179,8 @@ def _lines(scan: Measurement) -> np.ndarray:
         [Kind.NOISE, Kind.OTHER, Kind.REFERENCE],
         Kind.IMAGING,
     )
+    if flag("SLICE_ACCEL_REFSCAN").any():
+        raise DataError(MULTIBAND)
     lines["reverse"], lines["coils"] = flag("REFLECT"), heads["UsedChannels"]
     lines["samples"], lines["centre"] = heads["SamplesInScan"], heads["CenterCol"]
     lines["discard"] = columns(heads["CutOff"], "Pre Post")
@@ -197,6 +202,8 @@ def _directions(quaternions: np.ndarray) -> np.ndarray:
     """Rows of read, phase and slice, from (w, x, y, z) that turn phase, read and slice."""
     from scipy.spatial.transform import Rotation
 
+    if not len(quaternions):
+        return np.zeros((0, 3, 3))
     known = abs(np.linalg.norm(quaternions.astype(float), axis=1) - 1) < 0.01
     turns = np.where(known[:, None], np.roll(quaternions, -1, 1), [0, 0, 0, 1])
     return known[:, None, None] * Rotation.from_quat(turns).as_matrix().swapaxes(1, 2)[:, [1, 0, 2]]

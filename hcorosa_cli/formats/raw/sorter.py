@@ -100,11 +100,11 @@ def _calibrating(readouts: Readouts, images: Images, frame: int, slab: int) -> n
 
 def _off_grid(readouts: Readouts, images: Images) -> Scan:
     spokes = gather(readouts, images)
-    axes = "time", "depth" if spokes.is_3d else "slice", "coil", "row", "col"
+    axes = "time", "slice", "coil", "row", "col"
     (width, height, _), (cols, rows, _) = spokes.sides.tolist(), spokes.kept.tolist()
     crop = centred_slice(height, rows), centred_slice(width, cols)
     points = spokes.points if np.ptp(spokes.points, axis=0).any() else spokes.points[0]
-    raw = Raw(crop, _noise(readouts, images), trajectory=points, shape=(height, width))
+    raw = Raw(crop, _noise(readouts, images), None, spokes.is_3d, points, (height, width))
     geometry = place(readouts, images, spokes.kept, spokes.voxel, (1, 0, 2))
     return Scan(spokes.samples, axes, raw, geometry=geometry)
 

@@ -232,6 +232,34 @@ def test_a_stack_of_stars_with_an_object_beyond_the_view(run, small):
     assert snr(truth, image * truth.sum() / image.sum()) > 25
 
 
+def test_a_stack_with_missing_and_oversampled_partitions(small):
+    gains = [0, 0, 1, 2, 9, 2, 1, 0.5]
+    lines = [
+        line for z in range(2, 8) for line in spokes(gains[z] * small, radial_spokes(6, 28), kz=z)
+    ]
+    write(lines, (24, 28, 8), (24, 28, 4), "radial")
+    scan = load(locate("scan.h5"), "kspace")
+    profile = np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(gains), norm="ortho"))[2:6]
+    assert snr(np.outer(profile, lines[0][0]), scan.array[0, :, 0, 0]) > 100
+    assert scan.geometry.voxel[0] == 3
+
+
+@pytest.mark.parametrize("user", [0, 1])
+def test_two_radial_images_with_the_same_counters(user, small):
+    points = radial_spokes(20, 28)
+    lines = spokes(small, points) + spokes(-small, points, user=(user, *[0] * 7))
+    write(lines, (24, 28, 1), (24, 28, 1))
+    first, second = load(locate("scan.h5"), "kspace").array
+    assert snr(first, -second) > 100
+
+
+@pytest.mark.parametrize("rows", [slice(None, None, -1), slice(None, None, 2)])
+def test_a_trajectory_overrules_the_counters(rows, small):
+    points = (np.moveaxis(np.indices(small.shape), 0, -1) / small.shape - 0.5)[rows]
+    write(spokes(small, points), (24, 28, 1), (24, 28, 1), "other")
+    np.testing.assert_allclose(load(locate("scan.h5"), "kspace").raw.trajectory, points, atol=1e-6)
+
+
 def test_a_cartesian_trajectory_changes_nothing(small):
     points = np.moveaxis(np.indices(small.shape), 0, -1) / small.shape - 0.5
     write(spokes(small, points), (24, 28, 1), (24, 28, 1))

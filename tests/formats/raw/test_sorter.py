@@ -156,3 +156,27 @@ def test_the_first_frame_lends_its_reference_lines(kspace):
     found = scan(items + lines(-kspace, even, frame=1), space(centre=20))
     assert found.raw.calibration((0,)) is None
     assert np.array_equal(found.raw.calibration((1,))[0], found.array[0])
+
+
+def test_a_reference_of_a_small_object_has_no_peak(kspace):
+    flat = np.ones_like(kspace)
+    items = lines(flat, range(12, 28), -12, kind=Kind.REFERENCE) + lines(flat, range(0, 40, 2))
+    found = scan(items, space(centre=20), separate_reference=True).raw.calibration(())[0]
+    assert np.flatnonzero(found.any(1)).tolist() == [*range(12, 28)]
+
+
+def test_a_reference_with_gaps_is_embedded(kspace):
+    items = lines(kspace, range(13, 28, 2), kind=Kind.REFERENCE) + lines(kspace, range(0, 40, 2))
+    assert scan(items, separate_reference=True).array[12:29].all()
+
+
+def test_a_slice_of_air_hides_no_centre(kspace, rng):
+    slices = kspace, 1e-3 * gaussian(rng, kspace.shape, "F"), kspace
+    found = scan([i for n, k in enumerate(slices) for i in lines(k, range(10, 40), slice=n)])
+    assert snr(kspace[10:], found.array[0, 10:]) > 100
+
+
+@pytest.mark.parametrize(("claim", "late"), [(0, 3), (13, 0)])
+def test_a_whole_readout_loses_no_sample(claim, late, kspace):
+    moved = np.roll(kspace, late, 1)
+    assert snr(moved, scan(lines(moved, centre=claim)).array) > 100
