@@ -3,10 +3,12 @@
 NETWORK ?= dncnn6L
 WHEEL := build/scico-0.0.7-py3-none-any.whl
 
+# A small network, for a short training. As published they are 64, no limit, 25, 0.0001 and 1.
 DAGAN_WIDTH ?= 16
 DAGAN_MINUTES ?= 20
-DAGAN_BATCH ?= 4
-DAGAN_RATE ?= 0.001
+DAGAN_BATCH ?= 2
+DAGAN_RATE ?= 0.002
+DAGAN_ADVERSARY ?= 0.02
 
 .PHONY: denoiser dagan
 
@@ -34,7 +36,7 @@ dagan: $(call formats,table3) $(call formats,table4)
 
 DAGAN := $(BIN)/python -m experiments.dagan
 # More minutes go on from the same checkpoint.
-CHECKPOINT := $(RESULTS)/dagan/$(call key,"$(TRAINING)" "$(VGG)" $(DAGAN_WIDTH) $(DAGAN_BATCH) $(DAGAN_RATE)).pt
+CHECKPOINT := $(RESULTS)/dagan/$(call key,"$(TRAINING)" "$(VGG)" $(DAGAN_WIDTH) $(DAGAN_BATCH) $(DAGAN_RATE) $(DAGAN_ADVERSARY)).pt
 TRAINED := $(WORK)/dagan-$(call key,"key of $(CHECKPOINT) $(DAGAN_MINUTES)").txt
 dagan.table3 := $(cases.table3:%=$(WORK)/%/dagan.json)
 dagan.table4 := $(cases.table4:%=$(WORK)/%/dagan.json)
@@ -42,7 +44,8 @@ dagan.table4 := $(cases.table4:%=$(WORK)/%/dagan.json)
 $(TRAINED): $(IMAGE_STAMP) | $(TORCH_ENV)
 	$(DAGAN) train "$(TRAINING)" "$(IMAGES)" $(CHECKPOINT) $(if $(VGG),--vgg "$(VGG)") \
 	    --case 0.1 0 --case 0.2 0 --case 0.1 $(SIGMA) --case 0.2 $(SIGMA) \
-	    --width $(DAGAN_WIDTH) --minutes $(DAGAN_MINUTES) --batch $(DAGAN_BATCH) --rate $(DAGAN_RATE) > $@.new
+	    --width $(DAGAN_WIDTH) --minutes $(DAGAN_MINUTES) --batch $(DAGAN_BATCH) \
+	    --rate $(DAGAN_RATE) --adversary $(DAGAN_ADVERSARY) > $@.new
 	@rm -f $(WORK)/dagan-*.txt $(WORK)/*/dagan.json && mv $@.new $@ && cat $@
 
 $(dagan.table3) $(dagan.table4): %.json: $(TRAINED) $$(@D)/measured.txt | $(TORCH_ENV)

@@ -40,6 +40,7 @@ def main() -> None: ...
 @click.option("--minutes", type=POSITIVE, required=True)
 @click.option("--batch", type=click.IntRange(1), required=True)
 @click.option("--rate", type=POSITIVE, required=True)
+@click.option("--adversary", type=click.FloatRange(0), default=1.0)
 @click.option("--vgg", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 def train(
     training: Path,
@@ -50,13 +51,14 @@ def train(
     minutes: float,
     batch: int,
     rate: float,
+    adversary: float,
     vgg: Path | None,
 ) -> None:
     """Train on the slices in TRAINING, none of which may be in TESTS. A case is a density and σ."""
     try:
         images = slices_in(training)
         check_apart(images, slices_in(tests))
-        state = Training(width, vgg)
+        state = Training(width, adversary, vgg)
         state.run(Examples(images, cases), 60 * minutes, batch, rate, checkpoint)
     except ValueError as error:
         raise click.ClickException(str(error)) from None

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from experiments.dagan.examples import Examples
 from experiments.dagan.networks import Discriminator, Generator, Vgg
 
-IMAGE, SPECTRUM, FEATURES = 15, 0.1, 0.0025  # the published weights; the discriminator's is 1
+IMAGE, SPECTRUM, FEATURES = 15, 0.1, 0.0025  # the published weights
 SAVE_SECONDS = 60
 
 
@@ -21,16 +21,22 @@ def device() -> torch.device:
 
 
 def content_loss(image: Tensor, truth: Tensor, vgg: Vgg | None) -> Tensor:
-    """α ‖x - t‖ / ‖t‖ + β mean (|F x| - |F t|)² + γ mean (VGG x - VGG t)²."""
+    """α ‖x - t‖ / ‖t‖ + β mean |F x - F t|² + γ mean (VGG x - VGG t)².
+
+    The authors' code compares the spectra's moduli alone. In a short training that teaches the
+    network to add noise with the right spectrum, so here their phases count too.
+    """
     error, size = (x.flatten(1).norm(dim=1) for x in (image - truth, truth))
-    spectra = (torch.fft.fft2((x + 1) / 2).abs() for x in (image, truth))
-    loss = IMAGE * (error / size).mean() + SPECTRUM * mse_loss(*spectra)
+    # Parseval's theorem gives the second term, for an unscaled F of images from 0 to 1.
+    loss = IMAGE * (error / size).mean() + SPECTRUM * (error / 2).square().mean()
     return loss + FEATURES * mse_loss(vgg(image), vgg(truth)) if vgg else loss
 
 
 class Training:
-    def __init__(self, width: int, vgg: Path | None = None) -> None:
+    def __init__(self, width: int, adversary: float = 1, vgg: Path | None = None) -> None:
+        """`adversary` is the weight of the discriminator's verdict."""
         torch.manual_seed(0)
+        self.adversary = adversary
         self.generator, self.discriminator = map(_placed, (Generator(width), Discriminator(width)))
         self.vgg = _placed(Vgg(vgg)) if vgg else None
         self.optimisers = [
@@ -46,7 +52,7 @@ class Training:
         doubt = softplus(-judge(truth)).mean() + softplus(judge(image.detach())).mean()
         _descend(self.optimisers[1], doubt, rate)
         content = content_loss(image, truth, self.vgg)
-        _descend(self.optimisers[0], content + softplus(-judge(image)).mean(), rate)
+        _descend(self.optimisers[0], content + self.adversary * softplus(-judge(image)).mean(), rate)
         self.seen += len(truth)
         return content.item()
 
