@@ -71,20 +71,30 @@ def memory(head: np.ndarray) -> None:
     print(f"256 x 256 x 192 with 8 coils, all processes together: {used:.0f} MB\n")
 
 
-def main() -> None:
-    small = sample("head_sagittal").reshape(128, 2, 128, 2).mean((1, 3))
-    series = load(locate(path)).array if (path := os.environ.get("SERIES")) else moving(small, 20)
-    series = with_phase(series / abs(series).max())
+def prepared(images: np.ndarray) -> np.ndarray:
+    """With phase, a peak of 1, and even sides, as on odd ones BART's image comes out shifted."""
+    even = images[*(slice(side - side % 2) for side in images.shape)].astype(np.complex64)
+    return with_phase(even / abs(even).max())
+
+
+def a_series(series: np.ndarray) -> None:
     kspace, _ = simulate(series, "lines", 0.125, sigma=0.01, vary=True, axes="time,row,col")
     write_cfl("k", np.expand_dims(np.moveaxis(kspace, 0, -1), tuple(range(2, 10))))
     write_cfl("maps", np.ones(series.shape[1:]))
     compare(f"Series, {' x '.join(map(str, series.shape))}", abs(series), OVER_TIME)
 
+
+def a_volume(volume: np.ndarray) -> None:
+    write_cfl("k", simulate(volume, "random", 0.15, sigma=0.01, axes="depth,row,col")[0])
+    write_cfl("maps", np.ones(volume.shape))
+    compare(f"Volume, {' x '.join(map(str, volume.shape))}", abs(volume), OVER_SPACE)
+
+
+def main() -> None:
+    small = sample("head_sagittal").reshape(128, 2, 128, 2).mean((1, 3))
+    series = load(locate(path)).array if (path := os.environ.get("SERIES")) else moving(small, 20)
     head = load(locate(os.environ.get("VOLUME", str(SLICES.parent / "brain_volume.nii.gz")))).array
-    head = head.astype(np.float32)
-    head /= head.max()
-    write_cfl("k", simulate(with_phase(head), "random", 0.15, sigma=0.01, axes="depth,row,col")[0])
-    write_cfl("maps", np.ones(head.shape))
-    compare(f"Volume, {' x '.join(map(str, head.shape))}", head, OVER_SPACE)
+    a_series(prepared(series))
+    a_volume(prepared(head))
     growth(with_phase(small))
-    memory(head)
+    memory(abs(prepared(head)))

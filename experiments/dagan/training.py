@@ -52,7 +52,9 @@ class Training:
         doubt = softplus(-judge(truth)).mean() + softplus(judge(image.detach())).mean()
         _descend(self.optimisers[1], doubt, rate)
         content = content_loss(image, truth, self.vgg)
-        _descend(self.optimisers[0], content + self.adversary * softplus(-judge(image)).mean(), rate)
+        _descend(
+            self.optimisers[0], content + self.adversary * softplus(-judge(image)).mean(), rate
+        )
         self.seen += len(truth)
         return content.item()
 
