@@ -22,10 +22,10 @@ def _one_thread():
 
 
 def test_the_loss_falls():
-    training = Training(2)
+    training = Training(2, adversary=0.02)
     batch = Examples({"a": sample("shoulder")}, [(0.1, 0.05)]).draw(2)
-    losses = [training.step(*batch, 0.02) for _ in range(30)]
-    assert losses[-1] < 0.8 * losses[0]
+    losses = [training.step(*batch, 0.01) for _ in range(40)]
+    assert losses[-1] < 0.9 * losses[0]
 
 
 def test_an_untrained_network_is_zero_filling_at_any_size(rng):

@@ -4,6 +4,7 @@ import csv
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,14 @@ def test_tables(tmp_path):
     assert "--psnr 40" in plan
     assert "psnr40/table1" in plan
     assert "--pattern random" not in plan
+
+    if find_spec("torch"):
+        Path("others").mkdir()
+        np.save("others/a.npy", sample("abdomen"))
+        make("dagan", f"TRAINING={tmp_path}/others", "DAGAN_WIDTH=1", "DAGAN_MINUTES=0.01")
+        make("tables")
+        assert ("Mean", "DAGAN") in table(4)
+        assert "trained on 1 slices" in next(Path("out").glob("*/table3.md")).read_text()
 
 
 @pytest.mark.parametrize(
