@@ -43,7 +43,9 @@ def read(source: Source, role: str) -> Scan:
     rows = {number: row for number, row in rows.items() if numeric[0] <= number <= numeric[-1]}
     width = max(map(len, rows.values()))
     table = {number: row + [""] * (width - len(row)) for number, row in rows.items()}
-    columns = [n for n in range(width) if _count([row[n] for row in table.values()])]
+    columns = [
+        n for n in range(width) if any(_number(row[n]) is not None for row in table.values())
+    ]
     values = np.array([[_value(row[n], line, n) for n in columns] for line, row in table.items()])
     values = values if values.imag.any() else values.real
     return _without_labels(values, heading, role)

@@ -70,7 +70,8 @@ def _tiff(path: Path, role: str) -> Iterator[np.ndarray]:
         try:
             values = [_tiff_page(page) for page in pages]
         except (ValueError, ImportError, NotImplementedError):
-            # Some codecs and colour spaces need a large package, and Pillow has them.
+            # So tifffile says that a codec needs a large package. Pillow has those, and the other
+            # colour spaces.
             if any(page.bitspersample > 8 and page.samplesperpixel > 1 for page in pages):
                 raise DataError("its compression needs `pip install imagecodecs`") from None
             values = list(_pillow(path, role))
@@ -84,7 +85,7 @@ def _tiff(path: Path, role: str) -> Iterator[np.ndarray]:
 
 def _tiff_page(page: Any) -> np.ndarray:
     if page.photometric > RGB:
-        raise NotImplementedError
+        raise ValueError("its colour space is neither grey nor RGB")
     values = page.asarray()
     return _upright(np.moveaxis(values, 0, -1) if page.axes.startswith("S") else values, page)
 

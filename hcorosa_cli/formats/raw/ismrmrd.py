@@ -11,12 +11,14 @@ from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.hdf5 import open_file
 from hcorosa_cli.formats.raw import header
 from hcorosa_cli.formats.raw.readouts import (
+    AS_ARRAYS,
     EPI,
     LINE,
     MULTIBAND,
     Kind,
     Readouts,
     Space,
+    kinds,
     turn_siemens,
 )
 from hcorosa_cli.formats.raw.sorter import sort
@@ -79,8 +81,7 @@ def read(source: Source, role: str) -> Scan:
     paths = list(fetch("traj", rows[:BLOCK]))
     off_grid = _is_off_grid(lines[rows[:BLOCK]], paths, header.space(encoding))
     if off_grid is None and kind in OFF_GRID:
-        hint = "save its samples and trajectory as arrays, and pass --trajectory"
-        raise DataError(f"it is {kind}, and stores no trajectory; {hint}")
+        raise DataError(f"it is {kind}, and stores no trajectory; {AS_ARRAYS}")
     doubt = f"its header calls it `{kind}`, and it stores no trajectory; it is taken as Cartesian"
     if "siemens" in header.word(root, "acquisitionSystemInformation/systemVendor"):
         turn_siemens(lines)
@@ -134,11 +135,11 @@ def _lines(heads: Any) -> np.ndarray:
         return heads["flags"] & np.uint64(sum(1 << n - 1 for n in numbers)) != 0
 
     lines, counters = np.zeros(len(heads), LINE), heads["idx"]
-    reference = flag(Flag.CALIBRATION) & ~flag(Flag.CALIBRATION_AND_IMAGING)
-    lines["kind"] = np.select(
-        [flag(Flag.NOISE), flag(*NOT_IMAGING), reference],
-        [Kind.NOISE, Kind.OTHER, Kind.REFERENCE],
-        Kind.IMAGING,
+    lines["kind"] = kinds(
+        flag(Flag.NOISE),
+        flag(*NOT_IMAGING),
+        flag(Flag.CALIBRATION),
+        flag(Flag.CALIBRATION_AND_IMAGING),
     )
     lines["reverse"], lines["coils"] = flag(Flag.REVERSE), heads["active_channels"]
     lines["samples"], lines["centre"] = heads["number_of_samples"], heads["center_sample"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.raw.images import Images
-from hcorosa_cli.formats.raw.readouts import Readouts, Space, number
+from hcorosa_cli.formats.raw.readouts import SLABS, Readouts, Space, number
 from hcorosa_cli.fourier import centred_slice, to_image
 from hcorosa_cli.memory import check_memory
 
@@ -37,7 +37,7 @@ def gather(readouts: Readouts, images: Images) -> Spokes:
     planes = _partitions(list(paths.values()), lines["step"][:, 1])
     is_3d, (frames, slices) = bool(planes.any()), images.counts
     if is_3d and slices > 1:
-        raise DataError("3-D scans of several slabs are not supported")
+        raise DataError(SLABS)
     planes = planes if is_3d else images.places[rows]
     depth = int(planes.max()) + 1
     groups = [

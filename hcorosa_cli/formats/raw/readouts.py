@@ -9,6 +9,8 @@ import numpy as np
 
 EPI = "EPI is not supported"
 MULTIBAND = "multiband (simultaneous multi-slice) scans are not supported"
+SLABS = "3-D scans of several slabs are not supported"
+AS_ARRAYS = "save its samples and trajectory as arrays, and pass --trajectory"
 UNKNOWN = -1
 
 
@@ -81,6 +83,14 @@ class Readouts:
         """The samples of a line that its header doesn't discard."""
         first, last = self.lines["discard"][row]
         return slice(first, max(self.lines["samples"][row] - last, first))
+
+
+def kinds(
+    noise: np.ndarray, other: np.ndarray, reference: np.ndarray, also_imaging: np.ndarray
+) -> np.ndarray:
+    """Each line's `Kind`, from the flags that every vendor has in some form."""
+    flags = [noise, other, reference & ~also_imaging]
+    return np.select(flags, [Kind.NOISE, Kind.OTHER, Kind.REFERENCE], Kind.IMAGING)
 
 
 def turn_siemens(lines: np.ndarray) -> None:

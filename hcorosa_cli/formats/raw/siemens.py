@@ -15,12 +15,14 @@ import numpy as np
 
 from hcorosa_cli.errors import DataError, reading, require
 from hcorosa_cli.formats.raw.readouts import (
+    AS_ARRAYS,
     EPI,
     LINE,
     MULTIBAND,
     Kind,
     Readouts,
     Space,
+    kinds,
     turn_siemens,
 )
 from hcorosa_cli.formats.raw.sorter import sort
@@ -132,8 +134,7 @@ def _check_supported(scan: Measurement) -> None:
     if _setting(scan, "sSliceAcceleration.lMultiBandFactor") > 1:
         raise DataError(MULTIBAND)
     if kind := TRAJECTORIES.get(_setting(scan, "sKSpace.ucTrajectory")):
-        hint = "save its samples and trajectory as arrays, and pass --trajectory"
-        raise DataError(f"it is {kind}, and twix stores no trajectory; {hint}")
+        raise DataError(f"it is {kind}, and twix stores no trajectory; {AS_ARRAYS}")
     if "ep2d" in str(_setting(scan, "tSequenceFileName")).lower():
         raise DataError(EPI)
 
@@ -174,11 +175,7 @@ def _lines(scan: Measurement) -> np.ndarray:
         return np.column_stack([group[name] for name in names.split()])
 
     lines, counters, noise = np.zeros(len(heads), LINE), heads["Counter"], flag("NOISEADJSCAN")
-    lines["kind"] = np.select(
-        [noise, flag(*NOT_IMAGING), flag("PATREFSCAN") & ~flag("PATREFANDIMASCAN")],
-        [Kind.NOISE, Kind.OTHER, Kind.REFERENCE],
-        Kind.IMAGING,
-    )
+    lines["kind"] = kinds(noise, flag(*NOT_IMAGING), flag("PATREFSCAN"), flag("PATREFANDIMASCAN"))
     if flag("SLICE_ACCEL_REFSCAN").any():
         raise DataError(MULTIBAND)
     lines["reverse"], lines["coils"] = flag("REFLECT"), heads["UsedChannels"]

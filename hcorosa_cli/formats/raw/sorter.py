@@ -15,7 +15,7 @@ from hcorosa_cli.formats.raw.grid import Grid
 from hcorosa_cli.formats.raw.images import Images, find_images, occurrence
 from hcorosa_cli.formats.raw.offgrid import gather
 from hcorosa_cli.formats.raw.placing import place
-from hcorosa_cli.formats.raw.readouts import Kind, Readouts, number
+from hcorosa_cli.formats.raw.readouts import SLABS, Kind, Readouts, number
 from hcorosa_cli.formats.scan import Scan
 from hcorosa_cli.fourier import centred_slice
 from hcorosa_cli.inspection.inputs import Raw
@@ -39,10 +39,10 @@ def sort(readouts: Readouts, role: str) -> Scan:
 
 def _counted(readouts: Readouts) -> Readouts:
     """Lines that a sequence left without counters are taken in the order of their measurement."""
-    lines, imaging = readouts.lines.copy(), readouts.lines["kind"] == Kind.IMAGING
+    lines, imaging = readouts.lines, readouts.lines["kind"] == Kind.IMAGING
     if imaging.sum() < FEWEST_LINES or np.ptp(lines["step"][imaging], axis=0).any():
         return readouts
-    own = lines[imaging]
+    lines, own = lines.copy(), lines[imaging]
     lines["step"][imaging, 0] = occurrence(number(own["frame"], own["slice"], own["average"]))
     readouts.warnings.append("its lines have no numbers, so they are taken as one image, in order")
     return replace(readouts, lines=lines)
@@ -51,7 +51,7 @@ def _counted(readouts: Readouts) -> Readouts:
 def _on_grid(readouts: Readouts, images: Images) -> Scan:
     grid, (frames, slices) = Grid(readouts, images), images.counts
     if grid.is_3d and slices > 1:
-        raise DataError("3-D scans of several slabs are not supported")
+        raise DataError(SLABS)
     order = (1, 2, 0) if grid.is_3d else (1, 0, 2)
     coils, plane = int(readouts.lines["coils"][images.imaging][0]), grid.sides[list(order[:2])]
     check_memory(16 * coils * int(grid.sides.prod()))
