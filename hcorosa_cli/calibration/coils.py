@@ -41,7 +41,7 @@ def find_channels(
     noise = coil_noise(samples, encoding.distance)
     if encoding.on_grid and len(samples) == 1:
         noise = min(noise, background_noise(encoding, samples))
-    compress = compressor(samples)
+    compress = compressor(samples, noise)
     # The samples' own estimate is an upper bound, so a scan may well be somewhat quieter.
     warnings: tuple[str, ...] = ()
     if (
@@ -83,13 +83,13 @@ def quietener(outer: np.ndarray) -> np.ndarray:
     return np.diag(np.where(excess > 2, 1 / excess, 1))
 
 
-def compressor(samples: np.ndarray) -> np.ndarray:
+def compressor(samples: np.ndarray, noise: float) -> np.ndarray:
     """Orthonormal rows that give the principal components of `samples` (coil, sample)."""
     if len(samples) <= FEWEST_KEPT:
         return np.eye(len(samples))
     energies, vectors = np.linalg.eigh((samples @ samples.conj().T).astype(complex))
-    # The weakest component is noise, which every component holds as much of.
-    signal = (energies - energies[0])[::-1]
+    # Noise alone reaches this far (Marchenko and Pastur).
+    signal = (energies[::-1] - (noise * np.sqrt(samples.shape).sum()) ** 2).clip(0)
     needed = 1 + int(np.searchsorted(signal.cumsum(), ENERGY_KEPT * signal.sum()))
     return vectors[:, ::-1][:, : min(max(needed, FEWEST_KEPT), MOST_KEPT)].conj().T
 

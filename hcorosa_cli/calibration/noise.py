@@ -33,9 +33,10 @@ def coil_noise(samples: np.ndarray, distance: np.ndarray) -> float:
     outer = outermost(samples, distance).astype(complex)
     if coils == 1 or outer.shape[1] < 10 * coils:
         return bound
-    variances = np.linalg.eigvalsh(outer @ outer.conj().T / outer.shape[1])
-    live = variances[variances > 1e-9 * variances[-1]]
-    return min(float(np.sqrt(live[: max(len(live) // 4, 1)].mean())), bound) if live.size else 0.0
+    # The weakest combinations of one half are partly so by chance, so the other half measures them.
+    halves = [half @ half.conj().T / half.shape[1] for half in (outer[:, ::2], outer[:, 1::2])]
+    levels = [_along_weakest(*pair) for pair in (halves, halves[::-1])]
+    return min(float(np.sqrt(np.mean(levels))), bound)
 
 
 def background_noise(grid: Encoding, samples: np.ndarray) -> float:
@@ -95,6 +96,14 @@ def examine_planes(kspace: np.ndarray, masks: np.ndarray) -> Evidence:
 def outermost(samples: np.ndarray, distance: np.ndarray) -> np.ndarray:
     count = min(max(int(OUTER_SHARE * distance.size), FEWEST), (distance.size + 1) // 2)
     return samples[..., np.argpartition(distance, -count)[-count:]]
+
+
+def _along_weakest(chooser: np.ndarray, judge: np.ndarray) -> float:
+    """The mean variance by one covariance along the weakest quarter of another's eigenvectors."""
+    variances, vectors = np.linalg.eigh(chooser)
+    live = vectors[:, variances > 1e-9 * variances[-1]]
+    weakest = live[:, : max(live.shape[1] // 4, 1)]
+    return abs(np.trace(weakest.conj().T @ judge @ weakest)) / max(weakest.shape[1], 1)
 
 
 def _rms(values: np.ndarray) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.encoding import Encoding, ramp
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.phase import smooth_turn
 from hcorosa_cli.fourier import Shape, resample
@@ -20,9 +20,11 @@ from hcorosa_cli.solver.term import Pace, Term
 
 SIDE = 80  # of the coarse image
 ORDER = 16  # cosines along each axis
-BENDING = 3e-6
+# The second keeps noise out of the maps, which many coils would otherwise turn into an image.
+BENDING, NOISE_BENDING = 3e-7, 60
 IMAGE_STEPS, MAP_STEPS = 7, 3
 MOMENTUM = 0.7
+QUIET, QUIET_ROUNDS = 0.002, 6  # below this σ in the coarse image, the maps limit the result
 
 
 class Course(NamedTuple):
@@ -36,7 +38,7 @@ class Course(NamedTuple):
 
 
 # Without a full centre the first maps are aliased, so they start very smooth.
-FROM_CENTRE, WITHOUT_CENTRE = Course(2, 1, 1, 0.03), Course(16, 1000, 30, 0.075)
+FROM_CENTRE, WITHOUT_CENTRE = Course(2, 10, 1, 0.03), Course(16, 10000, 30, 0.075)
 
 
 class Fit(NamedTuple):
@@ -50,11 +52,11 @@ class Cosines:
     """The functions cos(π k y) cos(π l x) over the field of view, on a plane of `shape`."""
 
     def __init__(self, shape: Shape, full: Shape) -> None:
-        """A coarse plane shares its first pixel with the `full` one."""
+        """A coarse plane has as many as the `full` one."""
         self.rows, self.cols = (
             np.cos(
-                np.pi * np.outer(np.arange(side) / side + 0.5 / fine, range(min(ORDER, fine)))
-            ).astype(np.float32)
+                np.pi / side * np.outer(np.arange(side) + 0.5, range(min(ORDER, fine))), dtype="f"
+            )
             for side, fine in zip(shape, full, strict=True)
         )
         self.orders = self.rows.shape[1], self.cols.shape[1]
@@ -81,11 +83,12 @@ class Cosines:
 
 
 class MapFit:
-    """argmin_a ‖√w (E x B a - m)‖² + α ‖x‖² ‖Δ B a‖² for each coil, given the image x."""
+    """argmin_a ‖√w (E x B a - m)‖² + (α ‖x‖² + κ σ²) ‖Δ B a‖² for each coil, given the image x."""
 
-    def __init__(self, basis: Cosines, image: np.ndarray, bending: float) -> None:
+    def __init__(self, basis: Cosines, image: np.ndarray, noise: float, bending: float) -> None:
         self.basis, self.image, self.power = basis, image, square(image)
-        self.penalty = bending * (float(self.power.sum()) + 1e-20) * basis.bending()
+        weight = BENDING * bending * (float(self.power.sum()) + 1e-20) + NOISE_BENDING * noise**2
+        self.penalty = weight * basis.bending()
         self.inverse = np.linalg.inv(basis.gram(self.power) + np.diag(self.penalty)).astype("f")
         """Of the normal matrix if every sample were measured."""
 
@@ -122,7 +125,7 @@ def fitted_maps(
     shape = tuple(min(side, SIDE) for side in encoding.shape)
     if shape != encoding.shape:
         noise *= (math.prod(shape) / math.prod(encoding.shape)) ** 0.5
-        encoding, samples = encoding.coarsened(samples, shape)
+        encoding, samples = _coarse(encoding, samples, shape)
     basis, course = Cosines(shape, full), FROM_CENTRE if has_centre else WITHOUT_CENTRE
     cycles = np.hypot(*(encoding.points * np.array(shape)[:, None]))
     taper = np.exp(-2 * (np.pi * course.blur * cycles) ** 2).astype(np.float32)
@@ -132,16 +135,17 @@ def fitted_maps(
     peak = float(image.max())
     image, noise = (image / peak).astype(np.complex64), noise / peak
     encoding, samples = encoding.quickest(samples / peak)
+    rounds = max(course.rounds, QUIET_ROUNDS * (noise < QUIET))
 
-    coefficients = MapFit(basis, image, BENDING * course.bending).nearest(maps)
+    coefficients = MapFit(basis, image, noise, course.bending).nearest(maps)
     maps, tv2 = _unit(basis.expand(coefficients))[0], [Term(HESSIAN, shrink_triple, (1,))]
-    for left in np.linspace(1, 0, course.rounds + 1)[1:].tolist():
+    for left in np.linspace(1, 0, rounds + 1)[1:].tolist():
         lam = (0.3 * noise + 0.001) * course.smoothing**left
         solver = Admm(Sense(encoding, samples, maps, start=image), None)
         image = solver.minimise(tv2, lam, Pace(IMAGE_STEPS, 14, 1.8))
-        fit, last = MapFit(basis, image, BENDING * course.bending**left), coefficients
+        fit, last = MapFit(basis, image, noise, course.bending**left), coefficients
         coefficients = fit.improved(fit.nearest(maps), encoding, samples)
-        onward = MOMENTUM * (0 < left < 1 - 1.5 / course.rounds) * (coefficients - last)
+        onward = MOMENTUM * (0 < left < 1 - 1.5 / rounds) * (coefficients - last)
         maps, lengths = _unit(basis.expand(coefficients + onward))
         image = image * lengths
 
@@ -150,6 +154,12 @@ def fitted_maps(
     border = max(float(np.sqrt(square(edge).mean())) for edge in (size[0], size[:, 0]))
     maps = _unit(Cosines(full, full).expand(coefficients))[0] * smooth_turn(resample(image, full))
     return Fit(maps, border if energy > 2 * variance else 0)
+
+
+def _coarse(encoding: Encoding, samples: np.ndarray, shape: Shape) -> tuple[Encoding, np.ndarray]:
+    """On a plane with the same border: the maps jump there, so no pixel may straddle it."""
+    inwards = (np.divide(encoding.shape, shape) - 1) / 2
+    return encoding.coarsened(samples * ramp(encoding.points, inwards), shape)
 
 
 def _unit(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

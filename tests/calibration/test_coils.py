@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import bart, fft, gaussian, ifft, needs, read_cfl
+from support import bart, fft, gaussian, ifft, needs, read_cfl, sample
 
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration import coils
@@ -88,7 +88,7 @@ def test_whitening(rng):
 
 def test_compression_keeps_the_signal(brain):
     samples = fft(coil_maps(32, brain.shape) * brain).reshape(32, -1)
-    matrix = coils.compressor(samples)
+    matrix = coils.compressor(samples, 0)
     assert len(matrix) == 8
     assert np.linalg.norm(matrix @ samples) > 0.998 * np.linalg.norm(samples)
 
@@ -97,3 +97,30 @@ def test_coils_tell_noise_from_fine_detail(brain, rng):
     kspace = fft(coil_maps(8, brain.shape) * brain)
     samples = (kspace + 0.002 * gaussian(rng, kspace.shape, "F")).reshape(8, -1)
     assert coil_noise(samples, radius(brain.shape).ravel()) == pytest.approx(0.002, rel=0.15)
+
+
+def test_many_coils_and_few_samples_do_not_hide_the_noise(rng):
+    noise = 0.1 * gaussian(rng, (32, 4000), "F")
+    assert coil_noise(noise, rng.random(4000)) == pytest.approx(0.1, rel=0.04)
+
+
+def test_compression_keeps_no_channel_of_noise(brain, rng):
+    samples = fft(coil_maps(32, brain.shape) * brain).reshape(32, -1)
+    assert len(coils.compressor(samples + 0.1 * gaussian(rng, samples.shape, "F"), 0.1)) == 8
+
+
+def test_noise_stays_out_of_the_maps(brain, rng):
+    true, grid = coil_maps(16, brain.shape), Grid.of(np.ones(brain.shape, bool))
+    samples = fft(true * brain).reshape(16, -1) + 0.1 * gaussian(rng, (16, brain.size), "F")
+    found = fitted_maps(grid, samples.astype("F"), 0.1, brain.shape, True).maps
+    assert agreement(found, true, brain > 0.1) > 0.995
+
+
+def test_a_large_image_has_true_maps_on_its_border():
+    image = sample("brain_axial")[40:180, 30:150]
+    true, border = (
+        coil_maps(8, image.shape),
+        np.pad(np.zeros((138, 118), bool), 1, constant_values=1),
+    )
+    found = fitted(fft(true * image), np.ones(image.shape, bool)).maps
+    assert agreement(found, true, border & (image > 0.1)) > 0.999
