@@ -18,7 +18,8 @@ from hcorosa_cli.solver.derivatives import norm
 from hcorosa_cli.threads import share
 
 TOUCHING = 0.3  # an object that is dimmer than this at the border can't fold over it
-FOLDED = 0.005  # of the image's energy
+FOLDED, SLIGHTLY_FOLDED = 0.005, 0.001  # of the image's energy, where ESPIRiT sees two sets
+FOLD_MISFIT = 0.001  # of the samples' energy; one set of maps fits no fold as well as this
 WEAKEST_MAP = 0.3  # of the strongest
 FOLDS = "the object seems to fold over the field of view, which one set of maps can't describe"
 
@@ -61,7 +62,7 @@ def find_maps(block: Block, encoding: Encoding, channels: Channels, sets: str, r
 def plane_maps(
     encoding: Encoding, samples: np.ndarray, noise: float, shape: Shape, sets: str
 ) -> tuple[np.ndarray, bool]:
-    """Maps (channel, set, row, col), and whether the object folds over the field of view."""
+    """Maps (channel, set, row, col), and whether the object surely folds over the field of view."""
     region = centre_of(encoding)
     has_centre = min(region) >= FULL_CENTRE
     if sets == "2" and not has_centre:
@@ -70,13 +71,18 @@ def plane_maps(
             f"{FULL_CENTRE} x {FULL_CENTRE}, or --maps"
         )
     fit = fitted_maps(encoding, samples, noise, shape, has_centre)
-    if sets != "2" and not (has_centre and fit.at_border > TOUCHING):
+    # ESPIRiT also sees two sets in an object that only fills the view, where they cost up to 18 dB.
+    if sets != "2" and not (has_centre and fit.at_border > TOUCHING and fit.misfit > FOLD_MISFIT):
         return fit.maps[:, None], False
     calibration = calibration_data(encoding, samples, region)
     subspace = espirit(calibration, shape, noise)
-    folds = folded_share(subspace, calibration) > FOLDED
-    doubled = sets == "2" or (folds and sets == "auto")
-    return two_sets(subspace, fit.maps) if doubled else fit.maps[:, None], folds
+    folded = folded_share(subspace, calibration)
+    sure = folded > SLIGHTLY_FOLDED and fit.unexplained > FOLD_MISFIT
+    # Noise can hide a fold's misfit. Then a needless second set costs little, unless it leaves
+    # two coils with nothing to tell aliases by.
+    likely = sure or (folded > FOLDED and len(samples) > 2)
+    doubled = sets == "2" or (likely and sets == "auto")
+    return two_sets(subspace, fit.maps) if doubled else fit.maps[:, None], sure
 
 
 def given_maps(maps: np.ndarray, channels: Channels) -> Maps:

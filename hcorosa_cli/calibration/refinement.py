@@ -20,15 +20,17 @@ from hcorosa_cli.solver.term import Pace, Term
 
 SIDE = 80  # of the coarse image
 ORDER = 16  # cosines along each axis
-# The second keeps noise out of the maps, which many coils would otherwise turn into an image.
-BENDING, NOISE_BENDING = 3e-7, 60
+BENDING = 3e-7
+# The maps are stiffened by the noise, and more by a misfit beyond it: wrong maps leave aliases in
+# the image, which loose maps would then take up. Correlated noise leaves up to USUAL_MISFIT σ².
+NOISE_BENDING, MISFIT_BENDING, USUAL_MISFIT = 60, 600, 2.5
 IMAGE_STEPS, MAP_STEPS = 7, 3
 MOMENTUM = 0.7
-QUIET, QUIET_ROUNDS = 0.002, 6  # below this σ in the coarse image, the maps limit the result
+PROGRESS, MOST_ROUNDS = 0.1, 24  # rounds go on while each takes this share off the misfit
 
 
 class Course(NamedTuple):
-    """The rounds. The penalties on the maps and on the image start so many times their last."""
+    """The first rounds. The penalties on maps and image start so many times their last."""
 
     rounds: int
     bending: float
@@ -38,7 +40,7 @@ class Course(NamedTuple):
 
 
 # Without a full centre the first maps are aliased, so they start very smooth.
-FROM_CENTRE, WITHOUT_CENTRE = Course(2, 10, 1, 0.03), Course(16, 10000, 30, 0.075)
+FROM_CENTRE, WITHOUT_CENTRE = Course(2, 1, 1, 0.022), Course(16, 10000, 30, 0.075)
 
 
 class Fit(NamedTuple):
@@ -46,6 +48,10 @@ class Fit(NamedTuple):
     """(coil, row, col), of unit norm, with the image's smooth phase."""
     at_border: float
     """The image's brightness along its brightest edge, over its RMS. 0 for a slice of air."""
+    misfit: float
+    """The share of the samples' energy that these maps don't account for."""
+    unexplained: float
+    """The share that noise doesn't account for either."""
 
 
 class Cosines:
@@ -83,12 +89,11 @@ class Cosines:
 
 
 class MapFit:
-    """argmin_a ‖√w (E x B a - m)‖² + (α ‖x‖² + κ σ²) ‖Δ B a‖² for each coil, given the image x."""
+    """argmin_a ‖√w (E x B a - m)‖² + (α ‖x‖² + κ) ‖Δ B a‖² for each coil, given the image x."""
 
-    def __init__(self, basis: Cosines, image: np.ndarray, noise: float, bending: float) -> None:
+    def __init__(self, basis: Cosines, image: np.ndarray, alpha: float, kappa: float) -> None:
         self.basis, self.image, self.power = basis, image, square(image)
-        weight = BENDING * bending * (float(self.power.sum()) + 1e-20) + NOISE_BENDING * noise**2
-        self.penalty = weight * basis.bending()
+        self.penalty = (alpha * (float(self.power.sum()) + 1e-20) + kappa) * basis.bending()
         self.inverse = np.linalg.inv(basis.gram(self.power) + np.diag(self.penalty)).astype("f")
         """Of the normal matrix if every sample were measured."""
 
@@ -135,25 +140,33 @@ def fitted_maps(
     peak = float(image.max())
     image, noise = (image / peak).astype(np.complex64), noise / peak
     encoding, samples = encoding.quickest(samples / peak)
-    rounds = max(course.rounds, QUIET_ROUNDS * (noise < QUIET))
 
-    coefficients = MapFit(basis, image, noise, course.bending).nearest(maps)
-    maps, tv2 = _unit(basis.expand(coefficients))[0], [Term(HESSIAN, shrink_triple, (1,))]
-    for left in np.linspace(1, 0, rounds + 1)[1:].tolist():
-        lam = (0.3 * noise + 0.001) * course.smoothing**left
-        solver = Admm(Sense(encoding, samples, maps, start=image), None)
-        image = solver.minimise(tv2, lam, Pace(IMAGE_STEPS, 14, 1.8))
-        fit, last = MapFit(basis, image, noise, course.bending**left), coefficients
+    fit = MapFit(basis, image, BENDING * course.bending, NOISE_BENDING * noise**2)
+    coefficients, tv2 = fit.nearest(maps), [Term(HESSIAN, shrink_triple, (1,))]
+    maps, known = _unit(basis.expand(coefficients))[0], encoding.weights.sum() / math.prod(shape)
+    misfit, excess = math.inf, 0.0
+    for number in range(1, MOST_ROUNDS + 1):
+        left = max(1 - number / course.rounds, 0)
+        lam = (0.3 * (noise**2 + excess) ** 0.5 + 0.001) * course.smoothing**left
+        data = Sense(encoding, samples, maps, start=image)
+        image = Admm(data, None).minimise(tv2, lam, Pace(IMAGE_STEPS, 14, 1.8))
+        before, misfit = misfit, data.misfit(image)[0] / float(known)
+        excess = max(misfit - USUAL_MISFIT * noise**2, 0)
+        kappa = NOISE_BENDING * noise**2 + MISFIT_BENDING * excess
+        fit, last = MapFit(basis, image, BENDING * course.bending**left, kappa), coefficients
         coefficients = fit.improved(fit.nearest(maps), encoding, samples)
-        onward = MOMENTUM * (0 < left < 1 - 1.5 / rounds) * (coefficients - last)
+        onward = MOMENTUM * (number > 1) * (coefficients - last)
         maps, lengths = _unit(basis.expand(coefficients + onward))
         image = image * lengths
+        if not left and misfit >= (1 - PROGRESS) * before:
+            break
 
     energy, variance = (np.sum(encoding.weights * x) for x in (square(samples).mean(0), noise**2))
     size = abs(image) / np.sqrt(square(image).mean())
     border = max(float(np.sqrt(square(edge).mean())) for edge in (size[0], size[:, 0]))
     maps = _unit(Cosines(full, full).expand(coefficients))[0] * smooth_turn(resample(image, full))
-    return Fit(maps, border if energy > 2 * variance else 0)
+    power = float(energy / encoding.weights.sum())
+    return Fit(maps, border if energy > 2 * variance else 0, misfit / power, excess / power)
 
 
 def _coarse(encoding: Encoding, samples: np.ndarray, shape: Shape) -> tuple[Encoding, np.ndarray]:

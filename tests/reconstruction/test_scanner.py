@@ -135,6 +135,19 @@ def test_two_sets_in_a_series(folded):
     assert snr(truth, reconstruct(series, axes="time,coil,row,col", joint="time")[0]) > 22
 
 
+@pytest.mark.parametrize(
+    ("coils", "step", "centre", "least"), [(2, 2, 22, 43), (4, 3, 10, 35), (8, 4, 10, 29)]
+)
+def test_an_object_that_fills_the_view_does_not_fold(coils, step, centre, least):
+    image = sample("brain_coronal")[40:140, 40:140]
+    offset = np.indices(image.shape)[0] - 50
+    mask = (offset % step == 0) | (abs(offset + 0.5) < centre / 2)
+    kspace, _ = simulate(with_phase(image), mask=mask, sigma=0.002, coils=coils)
+    found = reconstruct(kspace, **COILS)
+    assert np.array_equal(found, reconstruct(kspace, map_sets=1, **COILS))
+    assert snr(image, found) > least
+
+
 def test_a_slice_of_air_does_not_fold(rng):
     reconstruct(gaussian(rng, (4, 48, 48), "F"), map_sets=1, fft="centered", **COILS)
 
