@@ -1,14 +1,34 @@
 """The `hcorosa` program: set the process up, then run the command."""
 
+import atexit
 import gc
 import os
 import signal
 import sys
+from contextlib import suppress
 
 from hcorosa_cli.streams import prepare_streams
 
 
 def main() -> None:
+    atexit.register(_leave)  # before any library's handler, so that it runs after them all
+    try:
+        _run()
+    except BaseException as ending:
+        if not isinstance(ending, SystemExit) or ending.code:
+            atexit.unregister(_leave)
+        raise
+
+
+def _leave() -> None:
+    """End a good run without taking the modules apart, which is a twentieth of a slice's time."""
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+
+
+def _run() -> None:
     # The work is FFTs, spread over processes. BLAS threads would only compete with them.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
