@@ -85,9 +85,9 @@ class Sense(Acquisition):
         return self.gather(lambda part, _: part.forward(image.reshape(self.by_set)))
 
     def estimate(self) -> np.ndarray:
-        if self.start is not None:
-            return self.start
-        return self.gather(lambda part, _: part.weights * part.samples)
+        if self.start is None:
+            self.start = self.gather(lambda part, _: part.weights * part.samples)
+        return self.start
 
     def gather(self, samples_of: Callable[[Part, int], np.ndarray]) -> np.ndarray:
         """Aᴴ of the samples that `samples_of` gives for each part and its number."""

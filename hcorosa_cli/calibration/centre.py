@@ -6,6 +6,8 @@ from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.fourier import Shape, centred_slice, dft
 
 FULL_CENTRE, LARGEST_REGION = 10, 24
+PERIOD = 120  # every usual step of a pattern divides this, so its copies fall on whole pixels
+REGULAR = 0.35  # random lines make a ghost of up to 0.26
 
 
 def calibration_region(mask: np.ndarray) -> Shape:
@@ -38,18 +40,22 @@ def centre_of(encoding: Encoding) -> Shape:
     return calibration_region(covered)
 
 
-def ghost(mask: np.ndarray) -> float:
+def is_regular(mask: np.ndarray) -> bool:
+    """Whether the mask makes whole copies of the object, whatever its centre is like."""
+    return ghost(mask, PERIOD // 2 - 1) > REGULAR
+
+
+def ghost(mask: np.ndarray, reach: int = LARGEST_REGION // 4) -> float:
     """The height of the strongest copy of the object that the mask's middle makes, from 0 to 1.
 
     Under a regular pattern it is 1, and then the maps could be those of the object or of its copy.
     """
     near = np.nonzero(mask)
     offsets = np.array(near).T - np.array(mask.shape) // 2
-    offsets = offsets[(abs(offsets) <= LARGEST_REGION // 4).all(1)]
+    offsets = offsets[(abs(offsets) <= reach).all(1)]
     if not offsets.size:
         return 1.0
-    # Every usual step of a pattern divides this side, so its copies fall on whole pixels.
-    folded = np.zeros((120, 120), np.complex64)
+    folded = np.zeros((PERIOD, PERIOD), np.complex64)
     folded[*offsets.T] = 1
-    spread, distance = abs(dft(folded)), np.hypot(*np.meshgrid(*[np.fft.fftfreq(120)] * 2))
+    spread, distance = abs(dft(folded)), np.hypot(*np.meshgrid(*[np.fft.fftfreq(PERIOD)] * 2))
     return float(spread[distance > 0.1].max() / spread[0, 0])

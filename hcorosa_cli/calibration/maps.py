@@ -8,10 +8,11 @@ from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.calibration.block import Block
-from hcorosa_cli.calibration.centre import FULL_CENTRE, centre_of
+from hcorosa_cli.calibration.centre import FULL_CENTRE, centre_of, is_regular
 from hcorosa_cli.calibration.coils import Channels, mix
 from hcorosa_cli.calibration.espirit import calibration_data, espirit, folded_share, two_sets
 from hcorosa_cli.calibration.refinement import fitted_maps
+from hcorosa_cli.calibration.support import support
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import Shape, measured, resize_centred, to_image
 from hcorosa_cli.solver.derivatives import norm
@@ -42,7 +43,12 @@ def find_maps(block: Block, encoding: Encoding, channels: Channels, sets: str, r
     if len(block.values) == 1:
         return Maps(np.ones((1, *encoding.shape), np.complex64))
     planes = _calibration_planes(block, encoding, channels)
-    found = share(lambda plane: plane_maps(*plane, channels.noise, block.shape[-2:], sets), planes)
+    regular = block.on_grid and is_regular(
+        block.mask[len(block.mask) // 2] if block.axis else block.mask
+    )
+    found = share(
+        lambda plane: plane_maps(*plane, channels.noise, block.shape[-2:], sets, regular), planes
+    )
     count = max(maps.shape[1] for maps, _ in found)
     padded = [np.pad(m, [(0, 0), (0, count - m.shape[1]), (0, 0), (0, 0)]) for m, _ in found]
     maps = padded[0] if block.axis in (None, "time") else np.stack(padded, 2)
@@ -60,7 +66,7 @@ def find_maps(block: Block, encoding: Encoding, channels: Channels, sets: str, r
 
 
 def plane_maps(
-    encoding: Encoding, samples: np.ndarray, noise: float, shape: Shape, sets: str
+    encoding: Encoding, samples: np.ndarray, noise: float, shape: Shape, sets: str, regular: bool
 ) -> tuple[np.ndarray, bool]:
     """Maps (channel, set, row, col), and whether the object surely folds over the field of view."""
     region = centre_of(encoding)
@@ -71,9 +77,12 @@ def plane_maps(
             f"{FULL_CENTRE} x {FULL_CENTRE}, or --maps"
         )
     fit = fitted_maps(encoding, samples, noise, shape, has_centre)
+    single = fit.maps[:, None]
+    if regular and has_centre:
+        single = single * support(encoding, samples, noise, region, shape)
     # ESPIRiT also sees two sets in an object that only fills the view, where they cost up to 18 dB.
     if sets != "2" and not (has_centre and fit.at_border > TOUCHING and fit.misfit > FOLD_MISFIT):
-        return fit.maps[:, None], False
+        return single, False
     calibration = calibration_data(encoding, samples, region)
     subspace = espirit(calibration, shape, noise)
     folded = folded_share(subspace, calibration)
@@ -82,7 +91,7 @@ def plane_maps(
     # two coils with nothing to tell aliases by.
     likely = sure or (folded > FOLDED and len(samples) > 2)
     doubled = sets == "2" or (likely and sets == "auto")
-    return two_sets(subspace, fit.maps) if doubled else fit.maps[:, None], sure
+    return two_sets(subspace, fit.maps) if doubled else single, sure
 
 
 def given_maps(maps: np.ndarray, channels: Channels) -> Maps:

@@ -8,16 +8,15 @@ import math
 import numpy as np
 
 from hcorosa_cli.acquisition.cartesian import Cartesian
-from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.noise import outer_noise
+from hcorosa_cli.solver.proximal import square
 
 SLOPE, FLOOR = 0.85, 0.001
 LEAST = 1e-6
 QUIET = 0.001  # below this σ, the gaps set λ
-RING = 0.06, 0.18  # cycles per pixel
-# On the terms of `coil_features`, from 160 noisy cases of ten images and 2 to 32 coils.
-COIL_FIT = np.array([2.9, 1.77, -0.07, 0.55, 0.25, 0.26, -0.15])
+# On the terms of `coil_features`, from noisy cases of ten images and 2 to 32 coils.
+COIL_FIT = np.array([0.93, 1.58, 0.66, -0.98, 0.49])
 
 
 def real_level(data: Cartesian, noise: float) -> float:
@@ -36,7 +35,7 @@ def sense_level(data: Sense, noise: float) -> float:
     if len(encoding.shape) > 2:
         return _level(noise, known)
     if len(data.samples) > 1:
-        fitted = math.exp(COIL_FIT @ coil_features(encoding, noise))
+        fitted = math.exp(COIL_FIT @ coil_features(data, noise))
         return min(fitted, _level(2 * noise, known)) if known > 0.9 else fitted
     if encoding.on_grid:
         # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
@@ -49,21 +48,20 @@ def is_unsure(data: Sense, noise: float) -> bool:
     """Whether λ is better found on held-out samples. Few coils can't tell noise from detail."""
     encoding, coils = data.encoding, len(data.samples)
     has_gaps = encoding.density_weights.sum() < 0.9 * math.prod(encoding.shape)
-    quiet = noise < (0.01 if coils < 4 else 0.0015)
+    quiet = noise < (0.03 if coils < 4 else 0.01 if coils == 4 else 0.003)
     return bool(len(encoding.shape) == 2 and coils > 1 and has_gaps and quiet)
 
 
-def coil_features(encoding: Encoding, noise: float) -> np.ndarray:
-    """What log λ is linear in: the noise, the share of k-space known, and how that is spread."""
-    pixels, weights = math.prod(encoding.shape), encoding.density_weights
-    known, crowding = math.log(weights.sum() / pixels), math.log(weights.size / weights.sum())
-    # How many times sparser than the grid the samples are where most of the detail lies.
-    ring = (encoding.distance > RING[0]) & (encoding.distance < RING[1])
-    area = math.pi * (RING[1] ** 2 - RING[0] ** 2) * pixels
-    gap = math.log(np.clip(area / (weights[ring].sum() + 1), 1, 20))
-    loudness = math.log(min(noise, 0.3) + QUIET)
-    centred = loudness + 4.5
-    return np.array([1, loudness, centred**2, known, crowding, gap, centred * gap])
+def coil_features(data: Sense, noise: float) -> np.ndarray:
+    """What log λ is linear in: the logs of σ, of the share of k-space known, and of the detail.
+
+    The detail is the zero-filled image's gradient. Its RMS and its mean tell edges from noise.
+    """
+    known = data.encoding.density_weights.sum() / math.prod(data.encoding.shape)
+    image = data.estimate().reshape(data.by_set)[0]
+    powers = sum(square(image - np.roll(image, 1, axis)) for axis in (0, 1))
+    slopes = np.clip([np.sqrt(np.mean(powers)), np.mean(np.sqrt(powers))], 0.003, 0.5)
+    return np.log([math.e, min(noise, 0.3) + QUIET, known, *slopes])
 
 
 def _level(noise: float, known: float) -> float:

@@ -40,8 +40,8 @@ class Settings(NamedTuple):
 
     @property
     def texture(self) -> float:
-        """The size of a derivative that counts as texture. Coils amplify noise to any size."""
-        return 0.03 + self.noise if self.coils == 1 else 100
+        """The size of a derivative that counts as texture. Coils amplify the noise."""
+        return 0.03 + self.noise if self.coils == 1 else 0.02 + 5 * self.noise
 
 
 class Result(NamedTuple):
@@ -50,11 +50,14 @@ class Result(NamedTuple):
     """Gives what the method adapted to, by title, for the preview."""
 
 
+Solve = Callable[[Solver, Settings], Result]
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
     title: str
-    solve: Callable[[Solver, Settings], Result] | None
+    solve: Solve | None
     """None for zero filling, which solves nothing."""
     fast: Schedule = field(default_factory=Schedule)
     paper: Schedule | None = None
@@ -72,9 +75,9 @@ class Method:
     volume: "Method | None" = None
     """Its form for the slices of a volume, and for frames that are sampled alike."""
 
-    def with_coils(self, tau: float, strength: float) -> "Method":
-        """Coils amplify noise, which sharp weights would take for detail, so they get another τ."""
-        form = replace(self, fast=replace(self.fast, tau=tau), strength=strength)
+    def with_coils(self, fast: Schedule, strength: float, solve: Solve | None = None) -> "Method":
+        """Coils amplify noise, which sharp weights would take for detail, so τ differs at least."""
+        form = replace(self, fast=fast, strength=strength, solve=solve or self.solve)
         return replace(self, coils=form)
 
     def automatic_lambda(self, level: float) -> float:

@@ -4,6 +4,7 @@ With n across the guide's edges and t along them,
 R = β1 |g_n| + β2 |g_t| + β3 |H_nn| + β4 |H_tt| + β5 √2 |H_nt|, which is convex for a given guide.
 """
 
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -143,6 +144,7 @@ def _maps(found: Structure) -> dict[str, np.ndarray]:
 
 
 SCHEDULE = Schedule(iterations=10, tau=0.003, levels=3, cycles=3)
+COIL_SCHEDULE, COIL_STRENGTH = replace(SCHEDULE, tau=0.006), 1.7
 ORIENTED = Method(
     "oriented", "Oriented", solve_oriented, SCHEDULE, SCHEDULE, strength=1.08
-).with_coils(tau=0.006, strength=1.43)
+).with_coils(COIL_SCHEDULE, COIL_STRENGTH)

@@ -16,7 +16,7 @@ from hcorosa_cli.fourier import blur
 from hcorosa_cli.methods.base import Method, Result, Settings
 from hcorosa_cli.methods.corosa import RELAXATION
 from hcorosa_cli.methods.joint import LAST_RHO, STEERED_SERIES, STEERED_VOLUME, Joint
-from hcorosa_cli.methods.oriented import ORIENTED, solve_oriented
+from hcorosa_cli.methods.oriented import COIL_SCHEDULE, COIL_STRENGTH, ORIENTED, solve_oriented
 from hcorosa_cli.solver.derivatives import IDENTITY
 from hcorosa_cli.solver.proximal import square
 from hcorosa_cli.solver.term import Pace, Solver, Term
@@ -172,4 +172,4 @@ NONLOCAL = Method(
     effort=12,
     series=_joint_form(STEERED_SERIES),
     volume=_joint_form(STEERED_VOLUME),
-).with_coils(tau=0.006, strength=1.43)
+).with_coils(COIL_SCHEDULE, COIL_STRENGTH)
