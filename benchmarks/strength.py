@@ -18,12 +18,12 @@ from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.model import Wishes, calibrate
 from hcorosa_cli.calibration.strength import COIL_FIT, coil_features
 from hcorosa_cli.kernels.sweep import compiled
-from hcorosa_cli.methods.oriented import COIL_STRENGTH
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.attempt import Attempt
 from hcorosa_cli.reconstruction.options import Options
 
 METHODS = "hcorosa", "oriented"
+STRENGTHS = [Options(name, form="coils").recipe.strength for name in METHODS]
 FIRST, CASES = int(os.environ.get("FIRST", 1000)), int(os.environ.get("CASES", 125))
 
 
@@ -68,10 +68,11 @@ def losses(rule: np.ndarray, cases: list[Measured]) -> np.ndarray:
         inside = np.clip(place, curve.x[0], curve.x[-1])
         return float(curve(inside) + abs(curve(inside, 1) * (place - inside)))
 
+    strengths = np.log(STRENGTHS[0]), rule[-1]
     return np.array(
         [
             [
-                loss(curve, rule[:-1] @ case.features + n * rule[-1])
+                loss(curve, rule[:-1] @ case.features + strengths[n])
                 for n, curve in enumerate(case.curves)
             ]
             for case in cases
@@ -87,7 +88,7 @@ def refit(rule: np.ndarray, cases: list[Measured]) -> np.ndarray:
 def main() -> None:
     with ProcessPoolExecutor() as pool:
         cases = list(pool.map(measure, range(FIRST, FIRST + CASES)))
-    rule, lost = np.append(COIL_FIT, np.log(COIL_STRENGTH)), np.array([one.lost for one in cases])
+    rule, lost = np.append(COIL_FIT, np.log(STRENGTHS[1])), np.array([one.lost for one in cases])
     searched = np.array([one.searched for one in cases])
     groups: dict[str, Any] = {"All": slice(None), "By the rule": ~searched, "Searched": searched}
     for field, values, title in [(0, PATTERNS, "{}"), (1, COILS, "{} coils"), (2, SIGMAS, "σ {}")]:

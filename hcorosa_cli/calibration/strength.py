@@ -16,7 +16,7 @@ SLOPE, FLOOR = 0.85, 0.001
 LEAST = 1e-6
 QUIET = 0.001  # below this σ, the gaps set λ
 # On the terms of `coil_features`, from noisy cases of ten images and 2 to 32 coils.
-COIL_FIT = np.array([0.93, 1.58, 0.66, -0.98, 0.49])
+COIL_FIT = np.array([1.29, 1.58, 0.66, -0.98, 0.49])
 
 
 def real_level(data: Cartesian, noise: float) -> float:
@@ -36,7 +36,7 @@ def sense_level(data: Sense, noise: float) -> float:
         return _level(noise, known)
     if len(data.samples) > 1:
         fitted = math.exp(COIL_FIT @ coil_features(data, noise))
-        return min(fitted, _level(2 * noise, known)) if known > 0.9 else fitted
+        return min(fitted, _level(3 * noise, known)) if known > 0.9 else fitted
     if encoding.on_grid:
         # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
         return _level(1.25 * noise**2 / (noise + 0.03), known)

@@ -14,7 +14,7 @@ from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.fourier import radius
 
 HELD_OUT, CENTRE = 0.08, 0.04  # a share of the samples, none within so many cycles per pixel of DC
-LOWEST, LEAST_START, HIGHEST = 1e-4, 5e-4, 0.1
+LOWEST, HIGHEST = 1e-4, 0.1
 TILT = 0.03  # dB a doubling; where the error is level, the smaller λ keeps more detail
 WITH_ALL = 0.9  # all the samples need a little less λ than most of them do
 RINGS = np.linspace(0, 0.72, 13)
@@ -32,7 +32,7 @@ def validated_lambda(
     seen, unseen = (encoding.at(encoding.points[:, at], encoding.shape) for at in (~held, held))
     kept = Sense(seen, data.samples[:, ~held], data.maps, data.real)
     maps = data.maps.reshape(len(data.maps), *data.by_set)
-    start, weights = max(start, LEAST_START), gaps_served(encoding)[held]
+    start, weights = max(start, 2 * LOWEST), gaps_served(encoding)[held]
 
     @cache
     def error(octave: int) -> float:

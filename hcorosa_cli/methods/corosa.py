@@ -122,7 +122,7 @@ HCOROSA = Method(
 )
 # Level 1 needs the full grid. With coils that is dear, and better spent on one more short cycle.
 HCOROSA = HCOROSA.with_coils(
-    Schedule(iterations=9, tau=0.02, levels=3, cycles=2), 1, replace(PYRAMID, last_level=2)
+    Schedule(iterations=9, tau=0.02, levels=3, cycles=2), 0.7, replace(PYRAMID, last_level=2)
 )
 COROSA = Method(
     "corosa",

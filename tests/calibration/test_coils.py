@@ -4,12 +4,15 @@ from support import bart, fft, gaussian, ifft, needs, read_cfl, sample
 
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration import coils
-from hcorosa_cli.calibration.centre import calibration_region, ghost
+from hcorosa_cli.calibration.centre import calibration_region, ghost, is_regular
 from hcorosa_cli.calibration.espirit import espirit
 from hcorosa_cli.calibration.noise import coil_noise
 from hcorosa_cli.calibration.refinement import fitted_maps
+from hcorosa_cli.calibration.support import IN_AIR, support
+from hcorosa_cli.calibration.validation import gaps_served
 from hcorosa_cli.fourier import radius, resize_centred
 from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.patterns import make_mask
 
 
 def agreement(maps, others, where):
@@ -124,3 +127,25 @@ def test_a_large_image_has_true_maps_on_its_border():
     )
     found = fitted(fft(true * image), np.ones(image.shape, bool)).maps
     assert agreement(found, true, border & (image > 0.1)) > 0.999
+
+
+@pytest.mark.parametrize("step", [2, 3, 4, 5, 6])
+def test_a_regular_pattern_is_told_from_random_lines(step, rng):
+    offset = np.indices((200, 160))[0] - 100
+    centre = abs(offset) < 12
+    assert is_regular((offset % step == 0) | centre)
+    assert not is_regular(make_mask("lines", offset.shape, 1 / step, rng) | centre)
+
+
+def test_the_support_holds_the_object_and_not_the_air(brain, rng):
+    image, grid = np.pad(brain, ((40, 40), (0, 0))), Grid.of(np.ones((153, 61), bool))
+    samples = fft(coil_maps(4, image.shape) * image).reshape(4, -1)
+    samples = (samples + 0.03 * gaussian(rng, samples.shape, "F")).astype("F")
+    found = support(grid, samples, 0.03, (24, 24), image.shape)
+    assert found[image > 0.3].min() == 1
+    assert found[:25].max() == found[-25:].max() == IN_AIR
+
+
+def test_the_samples_stand_for_all_the_gaps(rng):
+    mask = make_mask("random", (128, 96), 0.3, rng)
+    assert gaps_served(Grid.of(mask)).sum() == pytest.approx((~mask).sum(), rel=0.1)

@@ -148,6 +148,14 @@ def test_an_object_that_fills_the_view_does_not_fold(coils, step, centre, least)
     assert snr(image, found) > least
 
 
+def test_a_regular_pattern_leaves_no_copy_in_air(brain):
+    image = np.pad(brain, ((45, 44), (0, 0)))
+    offset = np.indices(image.shape)[0] - len(image) // 2
+    mask = (offset % 3 == 0) | (abs(offset) < 9)
+    kspace, _ = simulate(with_phase(image), mask=mask, sigma=0.01, coils=8)
+    assert snr(image, reconstruct(kspace, **COILS)) > 30
+
+
 def test_a_slice_of_air_does_not_fold(rng):
     reconstruct(gaussian(rng, (4, 48, 48), "F"), map_sets=1, fft="centered", **COILS)
 
@@ -192,7 +200,7 @@ def test_partial_fourier_beats_zero_filling_and_barts_homodyne(method, head):
     assert snr(head, reconstruct(kspace, method=method)) > max(rivals[0] + 6, rivals[1] + 1)
 
 
-@pytest.mark.parametrize(("coils", "sigma"), [(4, 0.003), (8, 0.04), (20, 0.1)])
+@pytest.mark.parametrize(("coils", "sigma"), [(2, 0), (4, 0.003), (8, 0.04), (20, 0.1)])
 def test_the_automatic_lambda_is_near_the_best(coils, sigma):
     image = sample("brain_coronal")[::2, ::2]
     kspace, _ = simulate(with_phase(image), "lines", 0.35, sigma=sigma, coils=coils)
@@ -216,7 +224,9 @@ def test_a_trajectory_with_one_coil_or_many(radial):
     one, four = (reconstruct(samples, **options) for samples in (single, many))
     assert snr(image, four) > snr(image, one) > filled + 1 > 11
     matlab = {"trajectory": (points @ [1, 1j]).T, "shape": image.shape}
-    assert snr(four, reconstruct(many.T, **matlab)) > 45
+    # With one λ, since the samples' order decides which of them are held out.
+    ours, turned = reconstruct(many, lam=1e-3, **options), reconstruct(many.T, lam=1e-3, **matlab)
+    assert snr(ours, turned) > 45
     flat = {"trajectory": points.reshape(-1, 2), "shape": image.shape, "axes": "slice,sample"}
     assert snr([one, one], reconstruct(np.stack([single.ravel()] * 2), **flat)) > 100
 
