@@ -1,4 +1,4 @@
-"""Eight coils beside BART, maps included: on a grid, on a trajectory, and partial Fourier.
+"""Eight coils beside BART, maps included: on a grid, with little centre, and on a trajectory.
 
 Set COIL_SCAN to a fully sampled 2-D .cfl file to use it in place of the simulated one on the grid.
 """
@@ -7,6 +7,7 @@ import os
 from functools import partial
 
 import numpy as np
+from scipy.ndimage import binary_fill_holes, gaussian_filter
 
 from benchmarks.common import (
     beside_bart,
@@ -22,6 +23,7 @@ from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
+from hcorosa_cli.fourier import radius
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.search import best_lambda
 from hcorosa_cli.simulation.coils import coil_maps
@@ -53,15 +55,49 @@ def compare(title: str, truth: np.ndarray, maps: tuple[str, ...], theirs: str, o
     beside_bart(title, actions, scores, 3 if theirs else 7)
 
 
-def on_a_grid() -> None:
-    truth = np.pad(sample("brain_axial"), ((6, 7), (0, 0)))[:, :180]
-    full, _ = simulate(with_phase(truth), "full", sigma=0.01, coils=8)
+def full_scan() -> tuple[np.ndarray, np.ndarray]:
+    """The truth, and all of its k-space (coil, row, col)."""
     if path := os.environ.get("COIL_SCAN"):
         full = load(locate(path), "kspace").array
-        truth = reconstruct(full, method="zero-filled", axes="coil,row,col")
+        return reconstruct(full, method="zero-filled", axes="coil,row,col"), full
+    truth = np.pad(sample("brain_axial"), ((6, 7), (0, 0)))[:, :180]
+    return truth, simulate(with_phase(truth), "full", sigma=0.01, coils=8)[0]
+
+
+def on_a_grid() -> None:
+    truth, full = full_scan()
     mask = simulate(truth.T, "lines", 0.25, coils=2)[1].T
     write_cfl("k", np.moveaxis(full * mask, 0, 2)[None])
     compare("25% of the lines", truth, ("bart ecalib -m1 k maps",), "", "")
+
+
+def with_little_centre() -> None:
+    """Scored also without the air, where a real scan's truth is noise that nobody wants back."""
+    truth, full = full_scan()
+    tissue = binary_fill_holes(gaussian_filter(truth, 1.5) > 0.1 * truth.max())
+    offset = np.indices(truth.shape)[1] - truth.shape[1] // 2
+    key = (1 + 15 * radius(truth.shape)) * np.random.default_rng(1).random(truth.shape)
+    masks = {
+        "Every third line, and six central ones": (offset % 3 == 0) | (abs(offset + 0.5) < 3),
+        "22% of the points": key <= np.quantile(key, 0.22),
+    }
+
+    def bart(penalty: str, where: np.ndarray, lam: float) -> tuple[float, float]:
+        command(f"bart pics -d0 -S -i100 -R {penalty}:6:0:{lam} k maps theirs")()
+        value = snr(truth * where, abs(read_cfl("theirs")) * where, fit_gain=True)
+        return value, value
+
+    rows = []
+    for name, mask in masks.items():
+        write_cfl("k", np.moveaxis(full * mask, 0, 2)[None])
+        command("bart nlinv -i 12 k image raw", "bart normalize 8 raw maps")()
+        ours = reconstruct(full * mask, method="oriented", axes="coil,row,col")
+        for part, where in ("whole", np.ones_like(tissue)), ("tissue", tissue):
+            theirs = max(best_lambda(partial(bart, p, where), 0.004)[1] for p in "WT")
+            own = snr(truth * where, ours * where, fit_gain=True)
+            rows.append([f"{name}, {part}", f"{theirs:.2f}", f"{own:.2f}"])
+    table(["SNR (dB)", "BART, nlinv's maps", "oriented"], rows)
+    print(f"The truth itself, without its air: {snr(truth, truth * tissue):.2f} dB\n")
 
 
 def on_a_trajectory() -> None:
@@ -91,6 +127,7 @@ def partial_fourier() -> None:
 
 def main() -> None:
     on_a_grid()
+    with_little_centre()
     on_a_trajectory()
     partial_fourier()
     large = np.pad(np.kron(sample("brain_axial"), np.ones((2, 2))), ((103, 103), (3, 3)))

@@ -24,7 +24,7 @@ from hcorosa_cli.reconstruction.options import Options
 
 METHODS = "hcorosa", "oriented"
 STRENGTHS = [Options(name, form="coils").recipe.strength for name in METHODS]
-FIRST, CASES = int(os.environ.get("FIRST", 1000)), int(os.environ.get("CASES", 125))
+FIRST, CASES = int(os.environ.get("FIRST", 2000)), int(os.environ.get("CASES", 125))
 
 
 class Measured(NamedTuple):
@@ -91,8 +91,9 @@ def main() -> None:
     rule, lost = np.append(COIL_FIT, np.log(STRENGTHS[1])), np.array([one.lost for one in cases])
     searched = np.array([one.searched for one in cases])
     groups: dict[str, Any] = {"All": slice(None), "By the rule": ~searched, "Searched": searched}
-    for field, values, title in [(0, PATTERNS, "{}"), (1, COILS, "{} coils"), (2, SIGMAS, "σ {}")]:
-        groups |= {title.format(v): [one.case[field] == v for one in cases] for v in values}
+    groups |= {name: [one.case.pattern == name for one in cases] for name in PATTERNS}
+    groups |= {f"{count} coils": [one.case.coils == count for one in cases] for count in COILS}
+    groups |= {f"σ up to {span[1]}": [one.case.sigmas == span for one in cases] for span in SIGMAS}
     rows = [
         [
             name,

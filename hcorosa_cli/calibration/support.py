@@ -11,7 +11,7 @@ from hcorosa_cli.fourier import Shape, resample
 from hcorosa_cli.solver.derivatives import norm
 
 FAINT = 0.1  # of the tissue's brightness
-IN_AIR = 0.25  # not 0, so that anything faint is only smoothed more, and never cut
+IN_AIR = 0.1  # not 0, so that anything faint is only smoothed more, and never cut
 
 
 def support(
