@@ -64,7 +64,8 @@ class Sense(Acquisition):
         self.shape, self.real = (*sets, *encoding.shape), real
         self.by_set = (*(sets or [1]), *encoding.shape)
         spread = np.broadcast_to(maps if sets else maps[:, None], (len(maps), *self.by_set))
-        groups = pieces(len(maps), -(-len(maps) // COILS_A_PART))
+        small = encoding.on_grid and spread.size < PART
+        groups = pieces(len(maps), 1 if small else -(-len(maps) // COILS_A_PART))
 
         def parts_of(frame: Frame) -> list[Part]:
             index, own, span = frame
