@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
-from hcorosa_cli.calibration.noise import background_noise, coil_noise, outermost
+from hcorosa_cli.calibration.noise import background_noise, coil_noise, noise_edge, outermost
 from hcorosa_cli.errors import DataError
 
 FEWEST_KEPT, MOST_KEPT = 8, 16
@@ -88,8 +88,7 @@ def compressor(samples: np.ndarray, noise: float) -> np.ndarray:
     if len(samples) <= FEWEST_KEPT:
         return np.eye(len(samples))
     energies, vectors = np.linalg.eigh((samples @ samples.conj().T).astype(complex))
-    # Noise alone reaches this far (Marchenko and Pastur).
-    signal = (energies[::-1] - (noise * np.sqrt(samples.shape).sum()) ** 2).clip(0)
+    signal = (energies[::-1] - noise_edge(noise, samples.shape)).clip(0)
     needed = 1 + int(np.searchsorted(signal.cumsum(), ENERGY_KEPT * signal.sum()))
     return vectors[:, ::-1][:, : min(max(needed, FEWEST_KEPT), MOST_KEPT)].conj().T
 

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.calibration.centre import LARGEST_REGION
+from hcorosa_cli.calibration.noise import noise_edge
 from hcorosa_cli.fourier import Shape, plane, resize_centred, to_image, to_kspace
 from hcorosa_cli.solver.derivatives import norm
 
@@ -76,8 +77,8 @@ def espirit(calibration: np.ndarray, shape: Shape, noise: float = 0) -> Subspace
     height, width = (min(KERNEL, side // 3 + 1) for side in plane(calibration))
     windows = sliding_window_view(calibration, (height, width), (1, 2))
     patches = windows.transpose(0, 3, 4, 1, 2).reshape(coils * height * width, -1).astype(complex)
-    # Noise alone reaches this far (Marchenko and Pastur), and would make every eigenvalue 1.
-    noise_floor = (noise * np.sqrt(patches.shape).sum()) ** 2
+    # Components of noise would make every eigenvalue 1.
+    noise_floor = noise_edge(noise, patches.shape)
     energies, vectors = np.linalg.eigh(patches @ patches.conj().T)
     signal = vectors[
         :, energies > np.clip(noise_floor / energies[-1], THRESHOLD**2, 0.1) * energies[-1]

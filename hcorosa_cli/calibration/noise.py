@@ -93,6 +93,11 @@ def examine_planes(kspace: np.ndarray, masks: np.ndarray) -> Evidence:
     return Evidence(sorted(evidence.noise for evidence in found)[len(found) // 2], verdict)
 
 
+def noise_edge(noise: float, shape: Shape) -> float:
+    """The largest squared singular value of a matrix of noise alone (Marchenko and Pastur)."""
+    return float(noise * np.sqrt(shape).sum()) ** 2
+
+
 def outermost(samples: np.ndarray, distance: np.ndarray) -> np.ndarray:
     count = min(max(int(OUTER_SHARE * distance.size), FEWEST), (distance.size + 1) // 2)
     return samples[..., np.argpartition(distance, -count)[-count:]]

@@ -58,7 +58,7 @@ class Cosines:
     """The functions cos(π k y) cos(π l x) over the field of view, on a plane of `shape`."""
 
     def __init__(self, shape: Shape, full: Shape) -> None:
-        """A coarse plane has as many as the `full` one."""
+        """The `full` plane sets their number, so that its coefficients are a coarse one's."""
         self.rows, self.cols = (
             np.cos(
                 np.pi / side * np.outer(np.arange(side) + 0.5, range(min(ORDER, fine))), dtype="f"

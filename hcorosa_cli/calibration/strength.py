@@ -30,8 +30,7 @@ def real_level(data: Cartesian, noise: float) -> float:
 
 
 def sense_level(data: Sense, noise: float) -> float:
-    encoding = data.encoding
-    known = float(encoding.density_weights.sum()) / math.prod(encoding.shape)
+    encoding, known = data.encoding, _known(data)
     if len(encoding.shape) > 2:
         return _level(noise, known)
     if len(data.samples) > 1:
@@ -47,7 +46,7 @@ def sense_level(data: Sense, noise: float) -> float:
 def is_unsure(data: Sense, noise: float) -> bool:
     """Whether λ is better found on held-out samples. Few coils can't tell noise from detail."""
     encoding, coils = data.encoding, len(data.samples)
-    has_gaps = encoding.density_weights.sum() < 0.9 * math.prod(encoding.shape)
+    has_gaps = _known(data) < 0.9
     quiet = noise < (0.03 if coils < 4 else 0.01 if coils == 4 else 0.003)
     return bool(len(encoding.shape) == 2 and coils > 1 and has_gaps and quiet)
 
@@ -57,11 +56,15 @@ def coil_features(data: Sense, noise: float) -> np.ndarray:
 
     The detail is the zero-filled image's gradient. Its RMS and its mean tell edges from noise.
     """
-    known = data.encoding.density_weights.sum() / math.prod(data.encoding.shape)
     image = data.estimate().reshape(data.by_set)[0]
     powers = sum(square(image - np.roll(image, 1, axis)) for axis in (0, 1))
     slopes = np.clip([np.sqrt(np.mean(powers)), np.mean(np.sqrt(powers))], 0.003, 0.5)
-    return np.log([math.e, min(noise, 0.3) + QUIET, known, *slopes])
+    return np.log([math.e, min(noise, 0.3) + QUIET, _known(data), *slopes])
+
+
+def _known(data: Sense) -> float:
+    """The share of k-space that the samples cover."""
+    return float(data.encoding.density_weights.sum()) / math.prod(data.encoding.shape)
 
 
 def _level(noise: float, known: float) -> float:
