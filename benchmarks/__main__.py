@@ -4,12 +4,21 @@ import contextlib
 import sys
 import tempfile
 
-from benchmarks import coils, fidelity, folder, joint, peers, pnp, scaling, sharing, strength
+from benchmarks import (
+    calibration,
+    coils,
+    fidelity,
+    folder,
+    joint,
+    peers,
+    pnp,
+    scaling,
+    sharing,
+    strength,
+)
 
-PARTS = {
-    part.__name__.split(".")[1]: part
-    for part in (peers, scaling, folder, coils, joint, fidelity, sharing, strength, pnp)
-}
+MODULES = peers, scaling, folder, coils, joint, fidelity, sharing, strength, calibration, pnp
+PARTS = {part.__name__.split(".")[1]: part for part in MODULES}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(PARTS)

@@ -14,13 +14,15 @@ from benchmarks.common import SLICES, sample, with_phase
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.fourier import Shape, resize_centred, to_kspace
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import COIL_KINDS, loop_maps, wire_maps
 from hcorosa_cli.simulation.patterns import make_mask
+from hcorosa_cli.solver.derivatives import norm
 
 PATTERNS = "lines", "points", "regular", "uniform points", "radial"
 COILS = 2, 4, 8, 16, 32
 SIGMAS = (0, 0), (0.001, 0.003), (0.003, 0.01), (0.01, 0.03), (0.03, 0.1)
-SIDES = 112, 128, 144, 160, 192, 216
+PHASES = "smooth", "signed", "steep"
+SIDES = 112, 128, 144, 160, 192
 
 
 class Case(NamedTuple):
@@ -28,25 +30,53 @@ class Case(NamedTuple):
     coils: int
     sigmas: tuple[float, float]
     """The span that its σ was drawn from."""
+    kind: str
+    phase: str
 
 
 def draw(number: int) -> tuple[Case, np.ndarray, Block]:
-    """The case, its true magnitude and its scan. Any 125 numbers in a row hold each case once."""
+    """The case, its true magnitude and its scan.
+
+    Any 125 numbers in a row hold each pattern, count of coils and span of σ together once.
+    """
     rng = np.random.default_rng(number)
-    case = Case(*[*itertools.product(PATTERNS, COILS, SIGMAS)][number % 125])
-    truth = _image(rng)
-    # Real scans have some local phase, from fat, flow and susceptibility.
-    local = gaussian_filter(rng.normal(size=truth.shape), 4)
-    image = with_phase(truth) * np.exp(1j * rng.uniform(0, 0.2) * local / local.std())
-    seen = (coil_maps(case.coils, truth.shape, rng.uniform(1.5, 2)) * image).astype("F")
+    crossed = [*itertools.product(PATTERNS, COILS, SIGMAS)][number % 125]
+    case = Case(*crossed, [*COIL_KINDS][number % 2], PHASES[number % 3])
+    image = _with_phase(_image(rng), case.phase, rng)
+    seen = _maps(case, image.shape, rng) * image
+    seen = (seen / norm(seen).max()).astype(np.complex64)
     if case.pattern == "radial":
-        path = _spokes(max(truth.shape), rng)
-        values, mask = Trajectory(path, truth.shape).forward(seen), np.ones(path.shape[1], bool)
+        path = _spokes(max(image.shape), rng)
+        values, mask = Trajectory(path, image.shape).forward(seen), np.ones(path.shape[1], bool)
     else:
-        path, values, mask = None, to_kspace(seen), _mask(case, truth.shape, rng)
+        path, values, mask = None, to_kspace(seen), _mask(case, image.shape, rng)
     sigma = case.sigmas[0] and np.exp(rng.uniform(*np.log(case.sigmas)))
     noise = sigma / 2**0.5 * (rng.normal(size=(*values.shape, 2)) @ [1, 1j])
-    return case, truth, Block(((values + noise) * mask).astype("F"), mask, truth.shape, path)
+    return case, norm(seen), Block(((values + noise) * mask).astype("F"), mask, image.shape, path)
+
+
+def _maps(case: Case, shape: Shape, rng: np.random.Generator) -> np.ndarray:
+    """Each channel has a phase of its own, as its cable gives it."""
+    if case.kind == "wires":
+        maps = wire_maps(case.coils, shape, rng.uniform(1.5, 2))
+    else:
+        maps = loop_maps(case.coils, shape, rng.uniform(1.05, 1.5), rng.uniform(0.3, 0.7))
+    return maps * np.exp(2j * np.pi * rng.random((case.coils, 1, 1)))
+
+
+def _with_phase(image: np.ndarray, kind: str, rng: np.random.Generator) -> np.ndarray:
+    """Real scans have some local phase, from fat, flow and the field. Late echoes have much."""
+
+    def field(width: float) -> np.ndarray:
+        values = gaussian_filter(rng.normal(size=image.shape), width)
+        return values / values.std()
+
+    if kind == "signed":  # as in an inversion recovery
+        blurred = gaussian_filter(image, 1.5)
+        null = np.quantile(blurred[blurred > 0.05], rng.uniform())
+        image = image * np.tanh(30 * (blurred - null))
+    steep = rng.uniform(2, 5) * field(14) * (kind == "steep")
+    return with_phase(image) * np.exp(1j * (rng.uniform(0, 0.2) * field(4) + steep))
 
 
 def _image(rng: np.random.Generator) -> np.ndarray:
@@ -70,7 +100,7 @@ def _spokes(side: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _mask(case: Case, shape: Shape, rng: np.random.Generator) -> np.ndarray:
-    density, centre = rng.uniform(0.12, 0.5), rng.integers(10, 25)
+    density, centre = rng.uniform(0.12, 0.5), rng.integers(6, 25)
     if case.pattern == "lines":
         mask = make_mask("lines", shape, density + 0.05, rng)
     elif case.pattern == "regular":

@@ -26,7 +26,7 @@ from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.fourier import radius
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.search import best_lambda
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 
 GRIDDED_MAPS = (
     "bart nufft -i -d 32:32:1 t k low",
@@ -103,7 +103,7 @@ def with_little_centre() -> None:
 def on_a_trajectory() -> None:
     truth, angles = sample("head_sagittal"), np.arange(48) * np.pi / 48
     path = np.stack([np.outer(f(angles), np.arange(-256, 256) / 512) for f in (np.cos, np.sin)])
-    seen = (coil_maps(8, truth.shape) * with_phase(truth)).astype(np.complex64)
+    seen = (wire_maps(8, truth.shape) * with_phase(truth)).astype(np.complex64)
     samples = Trajectory(path.reshape(2, -1), truth.shape).forward(seen).reshape(8, 48, 512)
     noise = np.random.default_rng(0).normal(0, 0.01 / 2**0.5, (*samples.shape, 2)) @ [1, 1j]
     write_cfl("k", (samples + noise).T[None])

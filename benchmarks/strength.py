@@ -1,7 +1,6 @@
 """What the automatic λ loses on coil data against a tuned one, and the refitting of its rule.
 
-The rule was fitted on the noisy cases of `FIRST=0 CASES=750`, and by default it is judged on
-others. Where the noise is low, the λ judged is that of held-out samples.
+The rule was fitted on `FIRST=0 CASES=250`, and by default it is judged on other cases.
 """
 
 import os
@@ -12,15 +11,18 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
-from benchmarks.cases import COILS, PATTERNS, SIGMAS, Case, draw
+from benchmarks.cases import COILS, PATTERNS, PHASES, SIGMAS, Case, draw
 from benchmarks.common import table
 from hcorosa_cli.acquisition.sense import Sense
-from hcorosa_cli.calibration.model import Wishes, calibrate
+from hcorosa_cli.calibration.model import Wishes
+from hcorosa_cli.calibration.shared import Shared
+from hcorosa_cli.calibration.steps import calibrate
 from hcorosa_cli.calibration.strength import COIL_FIT, coil_features
 from hcorosa_cli.kernels.sweep import compiled
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.attempt import Attempt
 from hcorosa_cli.reconstruction.options import Options
+from hcorosa_cli.simulation.coils import COIL_KINDS
 
 METHODS = "hcorosa", "oriented"
 STRENGTHS = [Options(name, form="coils").recipe.strength for name in METHODS]
@@ -29,7 +31,6 @@ FIRST, CASES = int(os.environ.get("FIRST", 2000)), int(os.environ.get("CASES", 1
 
 class Measured(NamedTuple):
     case: Case
-    searched: bool
     features: np.ndarray
     curves: list[CubicSpline]
     """For each method, the dB that it loses against log λ."""
@@ -40,14 +41,14 @@ class Measured(NamedTuple):
 @compiled()
 def measure(number: int) -> Measured:
     case, image, block = draw(number)
-    model, curves, lost = calibrate(block, Wishes()), [], []
+    model, curves, lost = calibrate(block, Wishes(), Shared()), [], []
     for name in METHODS:
         options, scores = Options(name, form="coils").resolved(), dict[int, float]()
-        attempt = Attempt(block, model, options, 1, lambda: None)
+        attempt = Attempt(model, options, lambda: None)
         start = attempt.automatic_lambda()
         # Doublings of λ, until the best has a neighbour on each side.
         steps = [-1, 0, 1]
-        while steps and len(scores) < 8:
+        while steps and len(scores) < 7:
             for step in steps:
                 scores[step] = snr(image, attempt.finished(attempt.run(start * 2.0**step)))
             best = max(scores, key=lambda step: scores[step] - 0.01 * abs(step))
@@ -58,7 +59,7 @@ def measure(number: int) -> Measured:
         curves.append(curve)
         lost.append(float(curve(np.log(start))))
     assert isinstance(model.acquisition, Sense)
-    return Measured(case, model.unsure, coil_features(model.acquisition, model.noise), curves, lost)
+    return Measured(case, coil_features(model.acquisition, model.noise), curves, lost)
 
 
 def losses(rule: np.ndarray, cases: list[Measured]) -> np.ndarray:
@@ -89,9 +90,10 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         cases = list(pool.map(measure, range(FIRST, FIRST + CASES)))
     rule, lost = np.append(COIL_FIT, np.log(STRENGTHS[1])), np.array([one.lost for one in cases])
-    searched = np.array([one.searched for one in cases])
-    groups: dict[str, Any] = {"All": slice(None), "By the rule": ~searched, "Searched": searched}
+    groups: dict[str, Any] = {"All": slice(None)}
     groups |= {name: [one.case.pattern == name for one in cases] for name in PATTERNS}
+    groups |= {name: [one.case.kind == name for one in cases] for name in COIL_KINDS}
+    groups |= {f"{name} phase": [one.case.phase == name for one in cases] for name in PHASES}
     groups |= {f"{count} coils": [one.case.coils == count for one in cases] for count in COILS}
     groups |= {f"σ up to {span[1]}": [one.case.sigmas == span for one in cases] for span in SIGMAS}
     rows = [
@@ -106,7 +108,7 @@ def main() -> None:
     table(["dB lost", "Within 0.4", *kinds], rows)
     worst = int(lost.max(1).argmax())
     print(f"The worst is case {FIRST + worst}: {cases[worst].case}")
-    fitted = refit(rule, [one for one in cases if not one.searched])
+    fitted = refit(rule, cases)
     print(
         f"Refitted: COIL_FIT {fitted[:-1].round(2).tolist()}, strength {np.exp(fitted[-1]):.2f}\n"
     )

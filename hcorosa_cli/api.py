@@ -35,6 +35,7 @@ def simulate(
     axes: AxisNames = None,
     vary: bool = False,
     frames: int | None = None,
+    coil_kind: str = Experiment.coil_kind,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The centred k-space of `image`, sampled by `pattern` or `mask`, and that mask.
 
@@ -44,7 +45,7 @@ def simulate(
     another mask, and `frames` first makes a moving series of one slice.
     """
     experiment, names = (
-        Experiment(pattern, density, psnr, sigma, seed, coils, vary, frames),
+        Experiment(pattern, density, psnr, sigma, seed, coils, vary, frames, coil_kind),
         parse_axes(axes),
     )
     with blame("image", mask="mask"):

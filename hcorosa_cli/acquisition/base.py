@@ -33,13 +33,17 @@ class Acquisition(ABC):
     def normal(self, image: np.ndarray) -> np.ndarray:
         """AᴴA s."""
 
+    def weighted_backprojection(self) -> np.ndarray:
+        """Aᴴw m, with weights w that even out the density of the samples."""
+        return self.backprojection
+
+    def weighted_normal(self, image: np.ndarray) -> np.ndarray:
+        """Aᴴw A s."""
+        return self.normal(image)
+
     @abstractmethod
     def estimate(self) -> np.ndarray:
         """A first image to start from."""
-
-    @abstractmethod
-    def misfit(self, image: np.ndarray) -> tuple[float, float]:
-        """The mean squares of the residual and of the data, as images."""
 
     @abstractmethod
     def coarsened(self, shape: Shape) -> "Acquisition":

@@ -23,10 +23,6 @@ class Cartesian(Acquisition):
     def estimate(self) -> np.ndarray:
         return idft(self.spectrum / np.maximum(self.transfer, 0.5), self.mask.shape, self.real)
 
-    def misfit(self, image: np.ndarray) -> tuple[float, float]:
-        residual = self.normal(image) - self.backprojection
-        return float(np.mean(abs(residual) ** 2)), float(np.mean(abs(self.backprojection) ** 2))
-
     def coarsened(self, shape: Shape) -> "Cartesian":
         return Cartesian(resample(self.backprojection, shape), resize_spectrum(self.mask, shape))
 

@@ -66,6 +66,7 @@ class Sense(Acquisition):
         spread = np.broadcast_to(maps if sets else maps[:, None], (len(maps), *self.by_set))
         small = encoding.on_grid and spread.size < PART
         groups = pieces(len(maps), 1 if small else -(-len(maps) // COILS_A_PART))
+        self.spread, self.groups = spread, groups
 
         def parts_of(frame: Frame) -> list[Part]:
             index, own, span = frame
@@ -82,12 +83,27 @@ class Sense(Acquisition):
     def backprojection(self) -> np.ndarray:  # type: ignore[override]
         return self.gather(lambda part, _: part.samples)
 
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        """A s, as (coil, sample)."""
+        sets = image.reshape(self.by_set)
+
+        def seen(coils: slice) -> np.ndarray:
+            return self.encoding.forward((self.spread[coils] * sets).sum(1))
+
+        return np.concatenate(share(seen, self.groups))
+
     def normal(self, image: np.ndarray) -> np.ndarray:
         return self.gather(lambda part, _: part.forward(image.reshape(self.by_set)))
 
+    def weighted_backprojection(self) -> np.ndarray:
+        return self.gather(lambda part, _: part.weights * part.samples)
+
+    def weighted_normal(self, image: np.ndarray) -> np.ndarray:
+        return self.gather(lambda part, _: part.weights * part.forward(image.reshape(self.by_set)))
+
     def estimate(self) -> np.ndarray:
         if self.start is None:
-            self.start = self.gather(lambda part, _: part.weights * part.samples)
+            self.start = self.weighted_backprojection()
         return self.start
 
     def gather(self, samples_of: Callable[[Part, int], np.ndarray]) -> np.ndarray:
@@ -99,15 +115,6 @@ class Sense(Acquisition):
             total[:, *part.at] += conjugate
         total = total.reshape(self.shape)
         return total.real.copy() if self.real else np.conjugate(total, out=total)
-
-    def misfit(self, image: np.ndarray) -> tuple[float, float]:
-        def energies(part: Part) -> list[float]:
-            residual = part.forward(image.reshape(self.by_set)) - part.samples
-            return [float(np.sum(part.weights * abs(x) ** 2)) for x in (residual, part.samples)]
-
-        residual, energy = np.sum(share(energies, self.parts), 0)
-        count = len(self.maps) * np.prod(self.encoding.shape)
-        return float(residual / count), float(energy / count)
 
     def coarsened(self, shape: Shape) -> "Sense":
         maps = resample(self.maps, shape)

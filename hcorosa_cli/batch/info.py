@@ -1,14 +1,13 @@
 """What a file is, by the inspection that `recon` would make. It names nothing about the patient."""
 
 import shlex
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hcorosa_cli.calibration.centre import centre_of
 from hcorosa_cli.calibration.coils import find_channels
-from hcorosa_cli.calibration.noise import examine
+from hcorosa_cli.calibration.symmetry import examine
 from hcorosa_cli.errors import DataError, Doubt, blame
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.access import format_of, load
@@ -100,15 +99,13 @@ def _content(scan: Scan) -> str:
 
 
 def _sampling(found: Measurement) -> Facts:
-    block = found.slice(found.strongest, alone=False)
-    unit = float(abs(block.values).max()) or 1
-    scan = None if block.noise is None else block.noise / unit
-    block = replace(block, values=(block.values / unit).astype(np.complex64))
+    block = found.slice(found.strongest).scaled()
     (encoding, samples), evidence = block.encoded(), None
     if block.on_grid and len(samples) == 1:
         evidence = examine(block.values[0], block.mask)
     real = evidence is not None and evidence.verdict == "real"
-    channels = find_channels(encoding, samples, scan, evidence.noise if evidence and real else None)
+    known = evidence.noise if evidence and real else None
+    channels = find_channels(encoding, samples, block.noise, known)
     found.warnings += channels.warnings
     return {
         "shape": list(found.stored_shape),

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from hcorosa_cli.batch.job import Job, Output, describe
 from hcorosa_cli.errors import DataError
@@ -96,12 +97,13 @@ class ReconJob(Job):
 
     def finish(self) -> None:
         work, gathered, found = self.work, self.work.gathered, self.work.measurement
-        result = {
+        result: dict[str, Any] = {
             "fft": found.fft,
             "joint": work.axis or "none",
             "model": gathered.by_slice(lambda outcome: outcome.model),
             "lambda": gathered.by_slice(lambda outcome: outcome.lam),
             "sigma": gathered.by_slice(lambda outcome: outcome.noise),
+            "misfit": gathered.misfit_by_slice(),
         }
         record = {
             "content": "image",
@@ -123,7 +125,8 @@ class ReconJob(Job):
             _models(gathered.outcomes),
             self.options.method,
             f"joint {result['joint']}" * work.is_sequence,
-            _lambdas(gathered.outcomes),
+            _span("λ", "{:.3g}", result["lambda"]),
+            _span("misfit", "{:.1%}", result["misfit"]),
             f"{time.perf_counter() - self.started:.2f} s",
         ]
         self.summary = ", ".join(filter(None, parts))
@@ -135,8 +138,7 @@ def _models(outcomes: list[Outcome]) -> str:
     return f"{' and '.join(names)} model" if names else ""
 
 
-def _lambdas(outcomes: list[Outcome]) -> str:
-    values = [outcome.lam for outcome in outcomes if outcome.lam]
-    if not values:
-        return ""
-    return "λ " + " to ".join(dict.fromkeys(f"{f(values):.3g}" for f in (min, max)))
+def _span(name: str, form: str, values: list[float | None]) -> str:
+    known = [value for value in values if value is not None]
+    ends = dict.fromkeys(form.format(end(known)) for end in (min, max)) if known else ()
+    return f"{name} {' to '.join(ends)}" if ends else ""

@@ -1,6 +1,6 @@
 """The unit of work: the samples of a slice, or of slices that are reconstructed together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -39,6 +39,22 @@ class Block:
     axis: str | None = None
     """The first of three axes: `time`, `slice`, or `depth` if it too is Fourier encoded."""
     sides: tuple[float, ...] = (1.0, 1.0, 1.0)
+    unit: float = 1.0
+    """What the samples and the noise scan were divided by."""
+
+    def scaled(self) -> "Block":
+        """With a largest sample of 1, so that no choice of units overflows single precision."""
+        unit = float(abs(self.values).max())
+        return replace(
+            self,
+            values=(self.values / (unit or 1)).astype(np.complex64, copy=False),
+            noise=None if self.noise is None else self.noise / (unit or 1),
+            unit=unit,
+        )
+
+    @property
+    def needs_maps(self) -> bool:
+        return self.maps is None and len(self.values) > 1
 
     @property
     def on_grid(self) -> bool:
@@ -56,13 +72,20 @@ class Block:
                 return True
         return False
 
-    def encoded(self) -> tuple[Encoding, np.ndarray]:
-        """The Fourier encoding, and the measured samples (coil, sample) in its order."""
-        samples = self.values.reshape(len(self.values), -1).compress(self.mask.ravel(), 1)
+    @cached_property
+    def encoding(self) -> Encoding:
         if self.axis in (None, "depth"):
-            return self._encoding(self.mask, self.trajectory), samples
+            return self._encoding(self.mask, self.trajectory)
         paths = [None] * len(self.mask) if self.trajectory is None else self.trajectory
-        return Series(list(map(self._encoding, self.mask, paths))), samples
+        return Series(list(map(self._encoding, self.mask, paths)))
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """(coil, sample), in the encoding's order."""
+        return self.values.reshape(len(self.values), -1).compress(self.mask.ravel(), 1)
+
+    def encoded(self) -> tuple[Encoding, np.ndarray]:
+        return self.encoding, self.samples
 
     def zero_filled(self) -> np.ndarray:
         """Each coil's image, with the density of a trajectory evened out."""

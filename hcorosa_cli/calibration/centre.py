@@ -3,6 +3,7 @@
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.fourier import Shape, centred_slice, dft
 
 FULL_CENTRE, LARGEST_REGION = 10, 24
@@ -40,8 +41,11 @@ def centre_of(encoding: Encoding) -> Shape:
     return calibration_region(covered)
 
 
-def is_regular(mask: np.ndarray) -> bool:
-    """Whether the mask makes whole copies of the object, whatever its centre is like."""
+def is_regular(encoding: Encoding) -> bool:
+    """Whether the samples make whole copies of the object, whatever their centre is like."""
+    if not isinstance(encoding, Grid):
+        return False
+    mask = encoding.filled(np.ones((1, len(encoding.places)), bool))[0]
     return ghost(mask, PERIOD // 2 - 1) > REGULAR
 
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
-from hcorosa_cli.calibration.noise import background_noise, coil_noise, noise_edge, outermost
+from hcorosa_cli.calibration.noise import noise_edge, noise_level, outermost
 from hcorosa_cli.errors import DataError
 
 FEWEST_KEPT, MOST_KEPT = 8, 16
-ENERGY_KEPT = 0.998
+# The share of the signal's energy that may be dropped: at most, and over its noise-to-signal ratio.
+LOST, LOST_IN_NOISE = 0.002, 0.1
 # With one or two coils, fine detail passes for noise in the samples.
 QUIETEST_SCAN, LOUDEST_SCAN = (12, 4), 3
 
@@ -38,9 +39,7 @@ def find_channels(
     else:
         white, scanned = whitener(scan)
     samples = mix(white, samples)
-    noise = coil_noise(samples, encoding.distance)
-    if encoding.on_grid and len(samples) == 1:
-        noise = min(noise, background_noise(encoding, samples))
+    noise = noise_level(encoding, samples)
     compress = compressor(samples, noise)
     # The samples' own estimate is an upper bound, so a scan may well be somewhat quieter.
     warnings: tuple[str, ...] = ()
@@ -89,8 +88,15 @@ def compressor(samples: np.ndarray, noise: float) -> np.ndarray:
         return np.eye(len(samples))
     energies, vectors = np.linalg.eigh((samples @ samples.conj().T).astype(complex))
     signal = (energies[::-1] - noise_edge(noise, samples.shape)).clip(0)
-    needed = 1 + int(np.searchsorted(signal.cumsum(), ENERGY_KEPT * signal.sum()))
+    lost = min(LOST, LOST_IN_NOISE * noise / np.sqrt(signal.sum() / samples.shape[1] + 1e-30))
+    needed = 1 + int(np.searchsorted(signal.cumsum(), (1 - lost) * signal.sum()))
     return vectors[:, ::-1][:, : min(max(needed, FEWEST_KEPT), MOST_KEPT)].conj().T
+
+
+def principal_coil(covariance: np.ndarray) -> np.ndarray:
+    """The combination of coils, of unit norm, that holds the most energy."""
+    vector = np.linalg.eigh(covariance)[1][:, -1]
+    return vector * np.exp(-1j * np.angle(vector[abs(vector).argmax()]))
 
 
 def mix(matrix: np.ndarray, coils: np.ndarray) -> np.ndarray:

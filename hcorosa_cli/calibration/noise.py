@@ -1,23 +1,28 @@
-"""What the samples alone say about their noise, and about whether the image is real."""
-
-from typing import Literal, NamedTuple
+"""What the samples alone say about their noise. Each estimate is a bound from above."""
 
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
-from hcorosa_cli.fourier import Shape, mirror, radius
+from hcorosa_cli.acquisition.grid import Grid
+from hcorosa_cli.fourier import Shape
 
-Verdict = Literal["real", "phase", "unknown"]
-VERDICTS = "phase", "real", "unknown"
-PLANES_EXAMINED = 3
 OUTER_SHARE = 0.1
 FEWEST = 32
+BANDS = 8  # of lines that are weighted alike
+WEIGHTED = 1.3  # times the outermost samples' σ; less may be chance
 
 
-class Evidence(NamedTuple):
-    noise: float
-    """σ, if the image is real."""
-    verdict: Verdict
+def noise_level(encoding: Encoding, samples: np.ndarray) -> float:
+    """The σ of samples (coil, sample)."""
+    bound, quietest = coil_noise(samples, encoding.distance)
+    _, grid, span = encoding.frames[len(encoding.frames) // 2]
+    if not isinstance(grid, Grid):
+        return bound
+    quiet = (quietest.astype(np.complex64) @ samples[:, span])[None]
+    if not quiet.any():
+        return bound
+    bound = min(bound, background_noise(grid, quiet))
+    return with_weighted_lines(bound, grid.filled(quiet)[0]) if len(grid.shape) == 2 else bound
 
 
 def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
@@ -27,16 +32,21 @@ def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
     return _level(outer[outer != 0])
 
 
-def coil_noise(samples: np.ndarray, distance: np.ndarray) -> float:
-    """σ of samples (coil, sample). The coils share one image, so some combinations hold none."""
+def coil_noise(samples: np.ndarray, distance: np.ndarray) -> tuple[float, np.ndarray]:
+    """σ, and the quietest combination of coils. They share one image, so some hold none of it."""
     coils, bound = len(samples), outer_noise(samples, distance)
     outer = outermost(samples, distance).astype(complex)
     if coils == 1 or outer.shape[1] < 10 * coils:
-        return bound
+        return bound, np.ones(coils) / coils**0.5
     # The weakest combinations of one half are partly so by chance, so the other half measures them.
     halves = [half @ half.conj().T / half.shape[1] for half in (outer[:, ::2], outer[:, 1::2])]
-    levels = [_along_weakest(*pair) for pair in (halves, halves[::-1])]
-    return min(float(np.sqrt(np.mean(levels))), bound)
+    weakest = [_weakest(half) for half in halves]
+    levels = [
+        abs(np.trace(vectors.conj().T @ other @ vectors)) / vectors.shape[1]
+        for vectors, other in zip(weakest, halves[::-1], strict=True)
+    ]
+    mean = weakest[0].sum(1).conj() / weakest[0].shape[1] ** 0.5
+    return min(float(np.sqrt(np.mean(levels))), bound), mean
 
 
 def background_noise(grid: Encoding, samples: np.ndarray) -> float:
@@ -52,45 +62,19 @@ def background_noise(grid: Encoding, samples: np.ndarray) -> float:
     return _level(image, 0.25) / float(np.sqrt(np.sum(taper**2) / image[0].size))
 
 
-def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
-    """Weigh one coil's centred samples. For a real image, m(k) - conj m(-k) is pure noise."""
-    shape: Shape = mask.shape
-    spectrum, distance = np.fft.ifftshift(kspace), np.fft.ifftshift(radius(shape))
-    sampled = np.fft.ifftshift(mask) & (spectrum != 0)
-    if not sampled.any():
-        return Evidence(0, "real")
-    bound = outer_noise(spectrum[sampled], distance[sampled])
+def with_weighted_lines(bound: float, kspace: np.ndarray) -> float:
+    """The RMS σ if an echo train or a filter has weighted the lines, and otherwise `bound`.
 
-    paired = sampled & mirror(sampled)
-    order = np.argsort(distance[paired], kind="stable")
-    values, twins = spectrum[paired][order], mirror(spectrum)[paired][order].conj()
-    odd, even = (values - twins) / 2**0.5, (values + twins) / 2**0.5
-    if odd.size < 3:  # DC alone can't vouch for the image's phase
-        return Evidence(bound, "unknown")
-
-    # Each pair appears twice, so n values give σ to within 1 / sqrt(2n).
-    noise = _rms(odd)
-    if bound < noise * (1 + 3 / (2 * odd.size) ** 0.5):
-        noise = bound if odd.size < 16 * FEWEST else min(noise, bound)
-    floor = min(bound, _rms(odd[odd.size // 2 :])) if odd.size >= 8 * FEWEST else bound
-    central = slice(2 * FEWEST)
-    rounding = 1e-4 * _rms(even[central])
-    if _rms(odd[central]) > 3 * floor + rounding or _rms(odd) > 2 * bound + rounding:
-        return Evidence(bound, "phase")
-    telling = _rms(even[central]) > 4 * _rms(odd[central])
-    return Evidence(noise, "real" if telling else "unknown")
-
-
-def examine_planes(kspace: np.ndarray, masks: np.ndarray) -> Evidence:
-    """A few planes speak for all. One with phase settles it, and those of air can't tell."""
-    energies = [np.vdot(plane, plane).real for plane in kspace]
-    strongest = sorted(np.argsort(energies)[len(energies) // 2 :])
-    chosen = {0, len(kspace) - 1, *strongest[:: -(-len(strongest) // PLANES_EXAMINED)]}
-    found = [
-        examine(kspace[n], masks[n]) for n in sorted(chosen) if energies[n] or len(kspace) == 1
-    ]
-    verdict = min((evidence.verdict for evidence in found), key=VERDICTS.index)
-    return Evidence(sorted(evidence.noise for evidence in found)[len(found) // 2], verdict)
+    Then the outermost samples are the quietest, but the noise is still white along each line.
+    Signal is not: it falls at least by half from a line's shoulders to its ends. So twice the
+    power at the ends, less that at the shoulders, is the noise or less.
+    """
+    powers = []
+    for lines in kspace, kspace.T:
+        along = abs(np.fft.fftshift(np.fft.fftfreq(lines.shape[1])))
+        shoulders, ends = (_line_power(lines * (abs(along - at) < 0.075)) for at in (0.275, 0.425))
+        powers.append(2 * ends - shoulders if shoulders else 0)
+    return max(powers) ** 0.5 if max(powers) > (WEIGHTED * bound) ** 2 else bound
 
 
 def noise_edge(noise: float, shape: Shape) -> float:
@@ -103,16 +87,22 @@ def outermost(samples: np.ndarray, distance: np.ndarray) -> np.ndarray:
     return samples[..., np.argpartition(distance, -count)[-count:]]
 
 
-def _along_weakest(chooser: np.ndarray, judge: np.ndarray) -> float:
-    """The mean variance by one covariance along the weakest quarter of another's eigenvectors."""
-    variances, vectors = np.linalg.eigh(chooser)
-    live = vectors[:, variances > 1e-9 * variances[-1]]
-    weakest = live[:, : max(live.shape[1] // 4, 1)]
-    return abs(np.trace(weakest.conj().T @ judge @ weakest)) / max(weakest.shape[1], 1)
+def _weakest(covariance: np.ndarray) -> np.ndarray:
+    """The weakest quarter of its eigenvectors, without those of dead or repeated coils."""
+    variances, vectors = np.linalg.eigh(covariance)
+    live = vectors[:, variances >= 1e-9 * variances[-1]]
+    return live[:, : max(live.shape[1] // 4, 1)]
 
 
-def _rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+def _line_power(lines: np.ndarray) -> float:
+    """The mean σ² of lines with gaps, from the quietest places in each one's projection."""
+    counts = np.count_nonzero(lines, 1)
+    if counts.sum() < 16 * FEWEST:
+        return 0.0
+    lines, counts = lines[counts > 0], counts[counts > 0]
+    profiles = np.fft.ifft(lines, norm="ortho") * np.sqrt(lines.shape[1] / counts)[:, None]
+    bands = np.array_split(profiles, BANDS)
+    return sum(len(band) * _level(band, 0.25) ** 2 for band in bands) / len(lines)
 
 
 def _level(values: np.ndarray, quantile: float = 0.5) -> float:

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.centre import FULL_CENTRE, calibration_region
 from hcorosa_cli.fourier import PLANE, dft, frequencies, idft, measured
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.derivatives import HESSIAN
-from hcorosa_cli.solver.proximal import shrink_triple
+from hcorosa_cli.solver.proximal import shrink_triple, square
 from hcorosa_cli.solver.term import Pace, Term
 
 PHASE_WIDTH = 1 / 32  # of the image's side
+OUT_OF_PHASE = 0.06  # of the energy; a random phase leaves a half
 OFF_CENTRE = 3  # samples
 
 
@@ -34,7 +34,7 @@ def recentred(block: Block) -> tuple[Block, np.ndarray | float]:
     if not block.on_grid or abs(offset := peak_offset(block.values)).max() <= OFF_CENTRE:
         return block, 1.0
     values, mask = (np.roll(array, tuple(-offset), PLANE) for array in (block.values, block.mask))
-    own_maps = len(values) > 1 and block.maps is None and block.calibration is None
+    own_maps = block.needs_maps and block.calibration is None
     if (
         own_maps
         and min(calibration_region(measured(mask.reshape(-1, *mask.shape[-2:])))) < FULL_CENTRE
@@ -45,16 +45,18 @@ def recentred(block: Block) -> tuple[Block, np.ndarray | float]:
     return replace(block, values=values, mask=mask), np.exp(2j * np.pi * turns).astype("F")
 
 
-def smooth_phase(
-    encoding: Encoding, samples: np.ndarray, maps: np.ndarray, noise: float
-) -> np.ndarray:
-    """exp(iφ) of a quick, coarse reconstruction, which aliasing spoils less than zero filling."""
-    solver = Admm(Sense(encoding, samples, maps), None)
+def quick_image(data: Sense, noise: float) -> np.ndarray:
+    """A coarse reconstruction, whose phase aliasing spoils less than that of zero filling.
+
+    The detail that it lacks is zero filled, since a steep phase shows only there.
+    """
+    solver = Admm(data, None)
     solver.restrict(2)
     scale = solver.spacing**-2
     tv2 = Term(HESSIAN, shrink_triple, (scale,), stiffness=scale)
     solver.minimise([tv2], 0.3 * (noise + 0.001), Pace(20, 14, 1.8))
-    return smooth_turn(solver.restrict(0))
+    image = solver.restrict(0)
+    return image + data.estimate() - data.weighted_normal(image)
 
 
 def smooth_turn(image: np.ndarray) -> np.ndarray:
@@ -66,3 +68,11 @@ def smooth_turn(image: np.ndarray) -> np.ndarray:
     )
     blurred += 1e-20
     return blurred / abs(blurred)
+
+
+def bears_out(image: np.ndarray, turn: np.ndarray) -> bool:
+    """Whether the image is nearly real without this phase.
+
+    A steep phase cancels in the blur, and taking out what remains would only add jumps.
+    """
+    return bool(square((image * turn.conj()).imag).sum() < OUT_OF_PHASE * square(image).sum())

@@ -5,9 +5,11 @@ import numpy as np
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.sense import Part, Sense
+from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.calibration.centre import FULL_CENTRE, calibration_region
 from hcorosa_cli.fourier import measured, to_image
 
+FEW = 5
 SHARING = 1.5  # frames, over which another frame's sample falls in weight by e
 
 
@@ -30,6 +32,12 @@ def pooled(series: Encoding, samples: np.ndarray) -> tuple[Encoding, np.ndarray]
     kspace = _filled(series, samples)
     still = still_kspace(kspace, measured(kspace))
     return Grid.of(measured(still)), still[:, measured(still)]
+
+
+def some_frames(series: Encoding, samples: np.ndarray) -> tuple[Series, np.ndarray]:
+    """The encoding and samples of a few frames, evenly spread."""
+    few = series.frames[:: -(-len(series.frames) // FEW)]
+    return Series([own for _, own, _ in few]), np.concatenate([samples[:, f[2]] for f in few], 1)
 
 
 def shared_start(data: Sense, still: Sense) -> np.ndarray:

@@ -14,9 +14,9 @@ from hcorosa_cli.solver.proximal import square
 
 SLOPE, FLOOR = 0.85, 0.001
 LEAST = 1e-6
-QUIET = 0.001  # below this σ, the gaps set λ
-# On the terms of `coil_features`, from noisy cases of ten images and 2 to 32 coils.
-COIL_FIT = np.array([1.29, 1.58, 0.66, -0.98, 0.49])
+QUIET = 0.0006  # below this σ, the gaps set λ
+# On `coil_features`, from 250 cases: wires and loops, three kinds of phase, and σ from 0.
+COIL_FIT = np.array([1.6, 1.77, 0.58, -0.53])
 
 
 def real_level(data: Cartesian, noise: float) -> float:
@@ -31,6 +31,9 @@ def real_level(data: Cartesian, noise: float) -> float:
 
 def sense_level(data: Sense, noise: float) -> float:
     encoding, known = data.encoding, _known(data)
+    # Derivatives weigh the outer samples most, which an echo train may have left quieter.
+    outer = outer_noise(data.samples, encoding.distance)
+    noise = (noise * min(noise, outer)) ** 0.5
     if len(encoding.shape) > 2:
         return _level(noise, known)
     if len(data.samples) > 1:
@@ -40,26 +43,18 @@ def sense_level(data: Sense, noise: float) -> float:
         # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
         return _level(1.25 * noise**2 / (noise + 0.03), known)
     # A real trajectory is never quite the nominal one, which adds to the noise.
-    return _level(outer_noise(data.samples, encoding.distance), 0)
-
-
-def is_unsure(data: Sense, noise: float) -> bool:
-    """Whether λ is better found on held-out samples. Few coils can't tell noise from detail."""
-    encoding, coils = data.encoding, len(data.samples)
-    has_gaps = _known(data) < 0.9
-    quiet = noise < (0.03 if coils < 4 else 0.01 if coils == 4 else 0.003)
-    return bool(len(encoding.shape) == 2 and coils > 1 and has_gaps and quiet)
+    return _level(outer, 0)
 
 
 def coil_features(data: Sense, noise: float) -> np.ndarray:
     """What log λ is linear in: the logs of σ, of the share of k-space known, and of the detail.
 
-    The detail is the zero-filled image's gradient. Its RMS and its mean tell edges from noise.
+    The detail is the RMS gradient of the zero-filled image.
     """
     image = data.estimate().reshape(data.by_set)[0]
     powers = sum(square(image - np.roll(image, 1, axis)) for axis in (0, 1))
-    slopes = np.clip([np.sqrt(np.mean(powers)), np.mean(np.sqrt(powers))], 0.003, 0.5)
-    return np.log([math.e, min(noise, 0.3) + QUIET, _known(data), *slopes])
+    detail = np.clip(np.sqrt(np.mean(powers)), 0.003, 0.5)
+    return np.log([math.e, min(noise, 0.3) + QUIET, _known(data), detail])
 
 
 def _known(data: Sense) -> float:

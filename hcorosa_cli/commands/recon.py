@@ -109,6 +109,8 @@ def recon(
     options = asked.checked()
     for name in asked.unused():
         console.warn(f"{options.method} has no --{name}; it is ignored")
+    if options.method == "sense" and options.lam != "auto":
+        console.warn("sense has no --lambda; it is ignored")
     if options.lam == "best" and not inputs["reference"]:
         raise OptionError("--lambda best needs --reference")
     if (options.method == "pnp") != bool(inputs["denoiser"]):

@@ -17,6 +17,7 @@ from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.parallel import SERIAL
+from hcorosa_cli.simulation.coils import COIL_KINDS
 from hcorosa_cli.simulation.measure import Experiment
 from hcorosa_cli.simulation.patterns import PATTERNS
 from hcorosa_cli.stack import Axes
@@ -49,6 +50,11 @@ def _share(ctx: Any, param: Any, text: str | None) -> float | None:
 @click.option("--sigma", type=float, metavar="S", help="Add noise of this σ, relative to the peak.")
 @click.option("--seed", type=int, help="Seeds the pattern and the noise.  [default: 0]")
 @click.option("--coils", type=int, help="Measure through this many simulated coils.  [default: 1]")
+@click.option(
+    "--coil-kind",
+    type=click.Choice(list(COIL_KINDS), case_sensitive=False),
+    help="Long wires, or surface loops close to the body.  [default: wires]",
+)
 @click.option("--vary", is_flag=True, help="Another mask for each frame, or for each slice.")
 @click.option("--frames", type=int, help="First make a moving series of IMAGE, as NAME_series.npy.")
 @common.axes_option

@@ -35,7 +35,8 @@ def inspect(inputs: Inputs, hints: Hints) -> Measurement:
     for check in CHECKS if on_grid else TRAJECTORY_CHECKS:
         warnings += check(Case(survey, hints, stored, seems, fft, bool(inputs.maps)))
 
-    found = Measurement(sampled, grid, raw or Raw(), trajectory, fft=fft, held_as=fft)
+    found = Measurement(sampled, grid, raw or Raw(), survey.covariance, trajectory)
+    found.fft = found.held_as = fft
     found.warnings, found.is_3d = warnings, found.raw.is_3d
     found.varies = survey.varies() if trajectory is None else bool(np.ptp(trajectory, 0).any())
     found.stored_axes, found.stored_shape = sampled.kspace.axes, sampled.kspace.shape

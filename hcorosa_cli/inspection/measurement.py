@@ -5,10 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hcorosa_cli.calibration.block import Block
-from hcorosa_cli.calibration.centre import FULL_CENTRE, calibration_region
-from hcorosa_cli.calibration.pooling import still_kspace
-from hcorosa_cli.calibration.refinement import SIDE
-from hcorosa_cli.fourier import Shape, measured, resize_centred
+from hcorosa_cli.fourier import Shape
 from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.inputs import Raw
 from hcorosa_cli.inspection.survey import Sampled
@@ -21,6 +18,8 @@ class Measurement:
     """With a trajectory, each coil's samples form one row."""
     grid: Shape
     raw: Raw
+    covariance: np.ndarray
+    """The coils', over the strong samples of the whole scan."""
     trajectory: np.ndarray | None = None
     """(frame, 2, sample) in cycles per pixel, with one frame if all share it."""
     maps: Stack | None = None
@@ -43,7 +42,6 @@ class Measurement:
     strongest: Index = ()
     """A slice with much signal."""
     warnings: list[str] = field(default_factory=list)
-    _stills: dict[Index, np.ndarray] = field(default_factory=dict)
 
     @property
     def kspace(self) -> Stack:
@@ -70,8 +68,7 @@ class Measurement:
         """A view of an array of the result's shape, indexed like our slices."""
         return np.moveaxis(result, self.readout - 3, -3) if self.readout else result
 
-    def slice(self, index: Index, alone: bool = True) -> Block:
-        """A slice that is solved `alone` takes its maps from all frames, if its centre is small."""
+    def slice(self, index: Index) -> Block:
         (values, mask), maps, trajectory = self._centred(index), None, None
         if self.trajectory is not None:
             trajectory = self.trajectory[index[0] if len(self.trajectory) > 1 else 0]
@@ -80,9 +77,6 @@ class Measurement:
             maps = self.maps.read(own).reshape(-1, *self.grid)
         calibrates = maps is None and len(values) > 1 and trajectory is None
         other = self.raw.calibration(index) if calibrates and self.raw.calibration else None
-        borrows = calibrates and alone and other is None and "time" in self.axes
-        if borrows and min(calibration_region(mask)) < FULL_CENTRE:
-            other = self._still(index[1:])
         return Block(
             values if self.gain == 1 else self.gain * values,
             mask,
@@ -101,11 +95,3 @@ class Measurement:
             return values[:, 0], np.ones(mask.size, bool)
         centred = conventions.centre_kspace(np.where(mask, values, 0), self.held_as)
         return centred, conventions.centre_mask(mask, self.held_as)
-
-    def _still(self, place: Index) -> np.ndarray:
-        if place not in self._stills:
-            centre = tuple(min(side, SIDE) for side in self.grid)
-            frames = (self._centred((time, *place))[0] for time in range(self.kspace.batch[0]))
-            kspace = np.stack([resize_centred(frame, centre) for frame in frames], 1)
-            self._stills[place] = still_kspace(kspace, measured(kspace)).copy()
-        return self._stills[place]

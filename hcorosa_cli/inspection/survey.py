@@ -40,6 +40,8 @@ class Survey:
         kspace, self.sampled, self.peak = sampled.kspace, sampled, -1.0
         self._patterns: dict[bytes, list[Index]] = {}
         self._energies = np.zeros(kspace.batch)
+        self.covariance = np.zeros((kspace.coils, kspace.coils), complex)
+        """The coils', over the samples that stand well above the noise."""
         self.few: list[np.ndarray] = []
         """Some slices of a plain stack, evenly spread."""
         for index in kspace.indices():
@@ -52,6 +54,9 @@ class Survey:
                 sizes = sizes[~np.isin(np.flatnonzero(mask), spikes)]
                 mask.flat[spikes] = False
             peak = float(sizes.max(initial=0))
+            if kspace.coils > 1:
+                strong = values.reshape(len(values), -1)[:, np.flatnonzero(mask)[sizes > peak / 20]]
+                self.covariance += strong.astype(complex) @ strong.conj().T
             self._energies[index] = peak and peak * np.sqrt(np.mean((sizes / peak) ** 2))
             if peak or "depth" in kspace.axes:
                 self._patterns.setdefault(np.packbits(mask).tobytes(), []).append(index)

@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from hcorosa_cli.errors import OptionError
-from hcorosa_cli.methods import convex, corosa, joint, oriented, patches, pnp
+from hcorosa_cli.methods import convex, corosa, joint, oriented, patches, pnp, sense
 from hcorosa_cli.methods.base import Method, Schedule
 
 METHODS = {
     method.name: method
     for method in (
         Method("zero-filled", "Zero-filled", None, paper=Schedule()),
+        sense.SENSE,
         convex.TIKHONOV,
         convex.TV1,
         convex.TV2,

@@ -63,7 +63,7 @@ class Method:
     paper: Schedule | None = None
     """The defaults under the paper's solver, if it can run the method."""
     strength: float = 1.0
-    """λ relative to H-COROSA's."""
+    """λ relative to H-COROSA's, or 0 if it has none."""
     power: float = 1.0
     """Of H-COROSA's λ, that this method's goes as."""
     effort: float = 1.0

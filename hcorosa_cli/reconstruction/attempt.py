@@ -2,38 +2,33 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hcorosa_cli.acquisition.sense import Sense
-from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.model import Model
 from hcorosa_cli.calibration.strength import FLOOR
-from hcorosa_cli.calibration.validation import validated_lambda
 from hcorosa_cli.methods.base import Result, Settings
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.term import Box, Solver
 
+SETTLED, QUIET = 0.25, 0.002  # a stage has settled when a step is this share of σ + QUIET
 Tick = Callable[[], None]
 LARGEST = 1e30  # stands for an infinite bound, which compiled kernels may assume away
 
 
 class Attempt(NamedTuple):
-    block: Block
     model: Model
     options: Options
-    unit: float
-    """What the block's samples were divided by."""
     tick: Tick
     bounded: bool = True
 
     @property
     def scale(self) -> float:
-        return self.model.peak * self.unit
+        return self.model.peak * self.model.block.unit
 
     @property
     def box(self) -> Box | None:
@@ -50,16 +45,7 @@ class Attempt(NamedTuple):
         return self._solve(self._solver(), self._settings(lam))
 
     def automatic_lambda(self) -> float:
-        model, options = self.model, self.options
-        lam = options.recipe.automatic_lambda(model.level)
-        if options.lam != "auto" or not (options.can_share and model.unsure):
-            return lam
-
-        def solve(data: Sense, lam: float) -> np.ndarray:
-            return self._replace(model=replace(model, acquisition=data)).run(lam).image
-
-        assert isinstance(model.acquisition, Sense)
-        return validated_lambda(model.acquisition, solve, lam)
+        return self.options.recipe.automatic_lambda(self.model.level)
 
     def for_tissue(self, first: Result, share: float) -> tuple[float, Result]:
         """Go on from a result that has a hot spot, with λ and τ as for a peak of `share`."""
@@ -74,21 +60,21 @@ class Attempt(NamedTuple):
 
     def finished(self, result: Result) -> np.ndarray:
         """The block's image, in the input's units."""
-        image = self.model.result(result.image)[..., *self.block.crop] * self.scale
+        image = self.model.result(result.image)[..., *self.model.block.crop] * self.scale
         if self.options.range:
             return image.clip(*self.options.range)
         return image if self.model.acquisition.real or self.options.keep_phase else abs(image)
 
     def trial(self, known: dict[float, Result], lam: float) -> tuple[float, Result]:
         """The result for this λ, and its SNR against the reference."""
-        reference, result = self.block.reference, known.get(lam) or self.run(lam)
+        reference, result = self.model.block.reference, known.get(lam) or self.run(lam)
         assert reference is not None
         # Against a reference in other units, the best λ would be the one that dims most.
         ratio = abs(reference).max() / (self.scale * np.abs(self.model.shading).max())
         return snr(reference, self.finished(result), not 0.5 < ratio < 5), result
 
     def _settings(self, lam: float) -> Settings:
-        block = self.block
+        block = self.model.block
         return self.options.settings(lam, self.model.noise)._replace(
             sides=block.sides,
             coils=len(block.values),
@@ -102,7 +88,10 @@ class Attempt(NamedTuple):
             from hcorosa_cli.solver.paper import PaperAdmm
 
             return PaperAdmm(self.model.acquisition, self.box, self.tick)
-        return Admm(self.model.acquisition, self.box, self.tick)
+        # Where the data step is exact, the usual number of iterations is enough for any data.
+        settles = self.options.settles and isinstance(self.model.acquisition, Sense)
+        settled = SETTLED * (self.model.noise + QUIET) if settles else None
+        return Admm(self.model.acquisition, self.box, self.tick, settled)
 
     def _solve(self, solver: Solver, settings: Settings) -> Result:
         assert self.options.recipe.solve

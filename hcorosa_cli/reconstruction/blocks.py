@@ -26,6 +26,10 @@ class Span(NamedTuple):
     indices: list[Index]
     shares: np.ndarray
 
+    @classmethod
+    def of(cls, indices: list[Index]) -> "Span":
+        return cls(indices, np.ones(len(indices), np.float32))
+
 
 def joint_axis(found: Measurement, options: Options, warn: Callable[[str], None]) -> str | None:
     """The axis along which images are reconstructed together."""
@@ -58,17 +62,20 @@ def _neighbours(found: Measurement, axis: str) -> Iterator[tuple[Block, Block]]:
     batch, place = found.kspace.batch, found.axes.index(axis)
     middle = [n // 2 for n in batch]
     for first in sorted({(batch[place] - 1) * n // 8 for n in (1, 3, 5, 7)}):
-        a, b = (
-            found.slice((*middle[:place], n, *middle[place + 1 :]), False)
-            for n in (first, first + 1)
-        )
+        a, b = (found.slice((*middle[:place], n, *middle[place + 1 :])) for n in (first, first + 1))
         yield a, b
 
 
 def cut(found: Measurement, axis: str | None) -> list[Span]:
+    """The blocks, with those of one place in a row, as they share their maps."""
+    spans = _spans(found, axis)
+    return sorted(spans, key=lambda span: span.indices[0]["time" in found.axes :])
+
+
+def _spans(found: Measurement, axis: str | None) -> list[Span]:
     batch, whole = found.kspace.batch, found.readout is None
     if axis is None and not whole:
-        return [Span([index], np.ones(1, np.float32)) for index in found.kspace.indices()]
+        return [Span.of([index]) for index in found.kspace.indices()]
     place = found.axes.index(axis or "slice")
     longest = min(max(VOXELS // math.prod(found.grid), SHORTEST), LONGEST[axis or "slice"])
     runs = overlapping(batch[place], batch[place] if whole else longest)
@@ -99,7 +106,7 @@ def overlapping(length: int, longest: int) -> list[tuple[range, np.ndarray]]:
 def block_of(found: Measurement, span: Span, axis: str | None) -> Block:
     if axis is None and found.readout is not None:
         return found.slice(span.indices[0])
-    slices = [found.slice(index, alone=axis != "time") for index in span.indices]
+    slices = [found.slice(index) for index in span.indices]
 
     def stacked(name: str, place: int) -> np.ndarray | None:
         arrays = [getattr(one, name) for one in slices]

@@ -20,6 +20,7 @@ class Gathering:
         self.maps: dict[str, np.ndarray] = {}
         self.outcomes: list[Outcome] = []
         """Without their images."""
+        self.misfits = np.full(found.kspace.batch, np.nan)
         self._owners = np.zeros(found.kspace.batch, int)
 
     def add(self, span: Span, outcome: Outcome) -> None:
@@ -28,19 +29,27 @@ class Gathering:
             if self.filled is None:
                 self.filled = np.zeros(self.image.shape, np.float32)
             self._fade_in(self.filled, span, outcome.filled)
-        for index, share in zip(span.indices, span.shares, strict=True):
+        misfits = outcome.misfits or [np.nan] * len(span.indices)
+        for index, share, misfit in zip(span.indices, span.shares, misfits, strict=True):
             if share > 0.5:
-                self._owners[index] = len(self.outcomes)
+                self._owners[index], self.misfits[index] = len(self.outcomes), misfit
         self.maps |= outcome.maps
         self.warnings |= dict.fromkeys(outcome.warnings)
         self.outcomes.append(replace(outcome, image=np.empty(0), filled=None, maps={}))
 
     def by_slice(self, value: Callable[[Outcome], Any]) -> list[Any]:
         """For each slice of the result, the value of the block that gave most of it."""
-        owners = self._owners
+        return [value(self.outcomes[owner]) for owner in self._of_result(self._owners).flat]
+
+    def misfit_by_slice(self) -> list[float | None]:
+        """‖A s - m‖ / ‖m‖, or None where nothing was solved."""
+        values = self._of_result(self.misfits).ravel().tolist()
+        return [None if np.isnan(value) else value for value in values]
+
+    def _of_result(self, values: np.ndarray) -> np.ndarray:
         if self.found.readout:  # our slices cross the result's, so the middle one speaks for all
-            owners = owners[..., [owners.shape[-1] // 2] * self.image.shape[-3]]
-        return [value(self.outcomes[owner]) for owner in owners.flat]
+            return values[..., [values.shape[-1] // 2] * self.image.shape[-3]]
+        return values
 
     def _fade_in(self, whole: np.ndarray, span: Span, planes: np.ndarray) -> None:
         slices, planes = self.found.sliced(whole), planes.reshape(-1, *planes.shape[-2:])

@@ -52,6 +52,8 @@ class Options:
     spokes_per_frame: int | None = None
     form: str | None = None
     """Which of the method's forms suits the data: `coils`, `series` or `volume`."""
+    settles: bool = False
+    """Whether a stage runs until it has settled, and `iterations` is only its usual length."""
     denoiser: bytes = field(default=b"", repr=False)
     """An ONNX model."""
 
@@ -126,7 +128,8 @@ class Options:
     def resolved(self) -> "Options":
         """Checked options with the method's defaults filled in."""
         defaults = asdict(self.defaults)
-        return replace(self, **{n: defaults[n] for n in defaults if getattr(self, n) is None})
+        missing = {n: defaults[n] for n in defaults if getattr(self, n) is None}
+        return replace(self, **missing, settles=self.settles or self.iterations is None)
 
     def settings(self, lam: float, noise: float) -> Settings:
         """What a method gets of resolved options."""
@@ -135,9 +138,8 @@ class Options:
 
     def record(self) -> dict[str, object]:
         """The options as a sidecar holds them."""
-        return {
-            name: value for name, value in vars(self).items() if name not in ("form", "denoiser")
-        }
+        derived = "form", "settles", "denoiser"
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     @property
     def steps(self) -> int:

@@ -11,12 +11,6 @@ HOT = 8  # times the bright tissue
 TISSUE = 0.9  # the quantile of the image that is bright tissue
 
 
-def misfits(model: Model, image: np.ndarray) -> bool:
-    """Whether the residual is far more than noise and regularisation would leave."""
-    residual, energy = model.acquisition.misfit(image)
-    return residual > 1.5 * model.noise**2 + 0.03 * energy
-
-
 def presses_on_zero(model: Model, image: np.ndarray, lam: float) -> bool:
     """Whether the data pulls some region of a non-negative image below zero."""
     data = model.acquisition

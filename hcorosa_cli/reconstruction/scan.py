@@ -7,13 +7,16 @@ from functools import partial
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.inspection.inputs import Inputs
 from hcorosa_cli.inspection.inspect import inspect
+from hcorosa_cli.kernels import sweep
 from hcorosa_cli.methods.pnp import check_denoiser
 from hcorosa_cli.parallel import Task
 from hcorosa_cli.reconstruction.blocks import block_of, cut, joint_axis
 from hcorosa_cli.reconstruction.gathering import Gathering
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.schedule import workload
+from hcorosa_cli.reconstruction.sharing import Sharing
 from hcorosa_cli.reconstruction.solve import Outcome, Setup, solve_block
+from hcorosa_cli.threads import threads
 
 
 class Reconstruction:
@@ -48,10 +51,13 @@ class Reconstruction:
 
     def tasks(self, setup: Setup) -> Iterator[Task]:
         setup = setup._replace(compiled=setup.compiled or self.workload.compiles)
+        sharing = Sharing(self.measurement, self.axis, self.options)
         for number, span in enumerate(self.spans):
             shown = setup.preview and (self.is_sequence or number == len(self.spans) // 2)
             block = block_of(self.measurement, span, self.axis)
-            yield partial(solve_block, block, self.options, setup._replace(preview=shown))
+            with sweep.compiled(setup.compiled), threads(setup.threads):
+                shared = sharing(span)
+            yield partial(solve_block, block, shared, self.options, setup._replace(preview=shown))
 
     def collect(self, outcome: Outcome) -> None:
         """Take the next block's outcome."""

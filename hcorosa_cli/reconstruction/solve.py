@@ -1,19 +1,23 @@
 """One block from samples to image: the unit of work that runs on any worker."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hcorosa_cli.calibration.block import Block
-from hcorosa_cli.calibration.model import calibrate
+from hcorosa_cli.calibration.model import Model
+from hcorosa_cli.calibration.shared import Shared
+from hcorosa_cli.calibration.steps import calibrate
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.kernels import sweep
+from hcorosa_cli.methods.base import Result
 from hcorosa_cli.parallel import keep_freed_memory
 from hcorosa_cli.reconstruction.attempt import Attempt, Tick
+from hcorosa_cli.reconstruction.misfit import misfit_warning, residual_of
 from hcorosa_cli.reconstruction.options import Options
-from hcorosa_cli.reconstruction.review import is_signed, misfits, presses_on_zero, tissue_share
+from hcorosa_cli.reconstruction.review import is_signed, presses_on_zero, tissue_share
 from hcorosa_cli.reconstruction.search import best_lambda
 from hcorosa_cli.solver.derivatives import norm
 from hcorosa_cli.threads import threads
@@ -26,6 +30,8 @@ class Outcome:
     lam: float | None = None
     noise: float | None = None
     sets: int = 1
+    misfits: list[float] | None = None
+    """‖A s - m‖ / ‖m‖ for each plane."""
     filled: np.ndarray | None = None
     """Only for a preview: the zero-filled image."""
     maps: dict[str, np.ndarray] = field(default_factory=dict)
@@ -45,24 +51,17 @@ class Setup(NamedTuple):
     tick: Tick = _silent
 
 
-def solve_block(block: Block, options: Options, setup: Setup) -> Outcome:
+def solve_block(block: Block, shared: Shared, options: Options, setup: Setup) -> Outcome:
     keep_freed_memory()
-    # Scaled first, so that no choice of units overflows single precision.
-    unit = float(abs(block.values).max())
-    block = replace(
-        block,
-        values=(block.values / (unit or 1)).astype(np.complex64, copy=False),
-        noise=None if block.noise is None else block.noise / (unit or 1),
-    )
-    if block.maps is not None and not block.maps.any():
-        unit = 0  # no coil sees this slice
-    if options.recipe.solve and unit:
-        with sweep.compiled(setup.compiled), threads(setup.threads):
-            outcome = _regularised(block, unit, options, setup)
-    else:
-        images = block.zero_filled()
-        image = images[0] if options.keep_phase and len(images) == 1 else norm(images)
-        outcome = Outcome(image[..., *block.crop] * unit)
+    block = block.scaled()
+    unit = block.unit * (block.maps is None or block.maps.any())  # 0 if no coil sees this slice
+    with sweep.compiled(setup.compiled), threads(setup.threads):
+        if options.recipe.solve and unit:
+            outcome = _regularised(calibrate(block, options.wishes, shared), options, setup)
+        else:
+            images = block.zero_filled()
+            image = images[0] if options.keep_phase and len(images) == 1 else norm(images)
+            outcome = Outcome(image[..., *block.crop] * unit)
     if setup.preview:
         outcome.filled = norm(block.zero_filled())[..., *block.crop] * unit
     if not np.isfinite(outcome.image).all():
@@ -70,39 +69,44 @@ def solve_block(block: Block, options: Options, setup: Setup) -> Outcome:
     return outcome
 
 
-def _regularised(block: Block, unit: float, options: Options, setup: Setup) -> Outcome:
-    model = calibrate(block, options.wishes)
-    attempt, warnings = Attempt(block, model, options, unit, setup.tick), list(model.warnings)
+def _regularised(model: Model, options: Options, setup: Setup) -> Outcome:
+    attempt, warnings = Attempt(model, options, setup.tick), list(model.warnings)
     usual = attempt.automatic_lambda()
+    if usual:
+        attempt, lam, result = _with_prior(attempt, usual, warnings)
+    else:
+        lam, result = None, attempt.run(0)
+    residual = residual_of(model, result.image)
+    # A λ far above the automatic one is meant not to fit.
+    if residual.is_large and (lam or 0) < 3 * usual + 0.01 and not model.warnings:
+        warnings.append(misfit_warning(model, bool(options.range)))
+    kind = "real" if model.acquisition.real else "complex"
+    outcome = Outcome(attempt.finished(result), kind, lam, model.noise, model.sets)
+    outcome.misfits, outcome.warnings = residual.misfits, warnings
+    for title, values in result.maps().items() if setup.preview else ():
+        outcome.maps[title] = (values[0] if model.sets > 1 else values)[model.block.crop]
+    return outcome
+
+
+def _with_prior(
+    attempt: Attempt, usual: float, warnings: list[str]
+) -> tuple[Attempt, float, Result]:
+    """A first result, and another if that shows the box or the `usual` λ to be wrong for it."""
+    model, options = attempt.model, attempt.options
     lam = options.lam if isinstance(options.lam, float) else usual
-    first = usual if options.lam == "best" else lam
-    result = attempt.run(first)
-    if not options.range and _needs_negatives(attempt, result.image, first):
+    result = attempt.run(lam)
+    if not options.range and _needs_negatives(attempt, result.image, lam):
         unbounded = attempt._replace(bounded=False)
-        if is_signed(model, (signed := unbounded.run(first)).image):
+        if is_signed(model, (signed := unbounded.run(lam)).image):
             attempt, result = unbounded, signed
             warnings.append(
                 "the image has negative values, which were kept; --range 0 inf cuts them"
             )
     if options.lam == "best":
-        lam, result = best_lambda(partial(attempt.trial, {first: result}), first)
+        lam, result = best_lambda(partial(attempt.trial, {lam: result}), lam)
     elif options.lam == "auto" and (share := tissue_share(model, result.image)) < 1:
         lam, result = attempt.for_tissue(result, share)
-
-    real = model.acquisition.real
-    # A λ far above the automatic one is meant not to fit.
-    if lam < 3 * usual and not model.warnings and misfits(model, result.image):
-        remedy = "check --axes and any maps, trajectory and --shape"
-        if real:
-            remedy = "widen --range" if options.range else "try --model complex"
-        warnings.append(f"the result does not fit the data; {remedy}")
-    outcome = Outcome(
-        attempt.finished(result), "real" if real else "complex", lam, model.noise, model.sets
-    )
-    outcome.warnings = warnings
-    for title, values in result.maps().items() if setup.preview else ():
-        outcome.maps[title] = (values[0] if model.sets > 1 else values)[block.crop]
-    return outcome
+    return attempt, lam, result
 
 
 def _needs_negatives(attempt: Attempt, image: np.ndarray, lam: float) -> bool:

@@ -12,7 +12,7 @@ from hcorosa_cli.errors import DataError, OptionError
 from hcorosa_cli.fourier import Shape, resize_centred, to_kspace
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.memory import check_memory
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import COIL_KINDS
 from hcorosa_cli.simulation.patterns import PATTERNS, make_mask
 from hcorosa_cli.simulation.series import moving
 from hcorosa_cli.solver.derivatives import norm
@@ -33,6 +33,7 @@ class Experiment:
     coils: int = 1
     vary: bool = False
     frames: int | None = None
+    coil_kind: str = "wires"
 
     def __post_init__(self) -> None:
         if self.pattern not in PATTERNS:
@@ -47,6 +48,8 @@ class Experiment:
             raise OptionError("--sigma is relative to the image's peak, and must be from 0 to 10")
         if not 1 <= self.coils <= 128:
             raise OptionError("--coils must be from 1 to 128")
+        if self.coil_kind not in COIL_KINDS:
+            raise OptionError(f"--coil-kind must be one of {', '.join(COIL_KINDS)}")
         if self.frames is not None and not 2 <= self.frames <= 1000:
             raise OptionError("--frames must be from 2 to 1000")
         if self.seed < 0:
@@ -87,11 +90,11 @@ def measure(
         mask, mask_axes = _masks(image, experiment), None
     masks = fit_mask(mask, replace(image, array=None), mask_axes, warn, is_kspace=False)
 
-    maps = coil_maps(experiment.coils, image.plane) if experiment.coils > 1 else np.ones((1, 1, 1))
+    maps = _maps(image, experiment)
 
     def noisy(index: Index, sigma: float) -> tuple[np.ndarray, np.ndarray]:
         # The DFT is unitary, so white noise may as well be added to the image.
-        clean = maps * _exact(image, index)
+        clean = maps[:, index[-1] if maps.shape[1] > 1 else 0] * _exact(image, index)
         if not sigma:
             return clean, clean
         parts = np.random.default_rng([experiment.seed, 1, *index]).normal(size=(2, *clean.shape))
@@ -115,6 +118,16 @@ def measure(
         kspace = kspace.reshape(image.shape)
     first = masks[(0,) * len(image.batch)]
     return Simulated(kspace, (first if (masks == first).all() else masks).copy(), sigma)
+
+
+def _maps(image: Stack, experiment: Experiment) -> np.ndarray:
+    """(coil, depth, row, col), with a depth of 1 if they are the same in every slice."""
+    if experiment.coils == 1:
+        return np.ones((1, 1, 1, 1))
+    shape = (*image.batch[-1:] * ("depth" in image.axes), *image.plane)
+    return COIL_KINDS[experiment.coil_kind](experiment.coils, shape).reshape(
+        experiment.coils, -1, *image.plane
+    )
 
 
 def _masks(image: Stack, experiment: Experiment) -> np.ndarray:

@@ -1,28 +1,35 @@
 """The fast solver: ADMM with the weights in the thresholds, so that the s step is a division."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition, DataStep
 from hcorosa_cli.fourier import Shape, dft, frequencies, idft, resample
 from hcorosa_cli.solver.derivatives import IDENTITY
-from hcorosa_cli.solver.proximal import Prox, clip
+from hcorosa_cli.solver.proximal import Prox, clip, square
 from hcorosa_cli.solver.split import Split, bind_pull
 from hcorosa_cli.solver.stencil import Padded, Stencil, pad
 from hcorosa_cli.solver.term import Box, Pace, Term
 
 BOX_STIFFNESS = 0.2
 SMALLEST_SIDE = 16
+SHORTEST, LONGEST = 0.6, 4  # a stage that runs until it settles, over its usual length
 
 
 class Admm:
     """A `Solver` that splits z = K s for each term, and x = s for the box."""
 
     def __init__(
-        self, acquisition: Acquisition, box: Box | None, tick: Callable[[], None] = lambda: None
+        self,
+        acquisition: Acquisition,
+        box: Box | None,
+        tick: Callable[[], None] = lambda: None,
+        settled: float | None = None,
     ) -> None:
-        self.full, self.box, self.tick = acquisition, box, tick
+        """A stage at full resolution ends once an iteration's RMS step is below any `settled`."""
+        self.full, self.box, self.tick, self.settled = acquisition, box, tick, settled
         self.image = acquisition.estimate()
         self.acquisition = acquisition
         self.splits: dict[tuple[Stencil, Prox], Split] = {}
@@ -60,7 +67,7 @@ class Admm:
         )
         self.data, pull = data, bind_pull(splits, lam, right)
         solve = self._linear_step(data, splits, lam, shape)
-        for _ in range(pace.iterations):
+        for _ in self._iterations(fields.inner[0], pace.iterations):
             for split in splits:
                 split.advance()
             pull()
@@ -70,6 +77,18 @@ class Admm:
             self.tick()
         self.image = fields.inner[0].copy()
         return self.image.clip(*self.box) if self.box else self.image
+
+    def _iterations(self, image: np.ndarray, usual: int) -> Iterator[int]:
+        """The usual number, or as many as `image`, which they change in place, takes to settle."""
+        if self.settled is None or not self.band.all():
+            yield from range(usual)
+            return
+        some = image[..., ::3, :]
+        for count in range(1, math.ceil(LONGEST * usual) + 1):
+            before = some.copy()
+            yield count
+            if count >= SHORTEST * usual and np.mean(square(some - before)) < self.settled**2:
+                return
 
     def _splits(self, terms: Sequence[Term], fields: Padded, pace: Pace) -> list[Split]:
         """The terms' splits, each with the multiplier of the last stage if that had one."""

@@ -20,6 +20,11 @@ def norm(components: np.ndarray) -> np.ndarray:
     return np.sqrt(square(components).sum(0))
 
 
+def unit(components: np.ndarray) -> np.ndarray:
+    """With a norm of 1 over the first axis, or 0."""
+    return components * (1 / (norm(components) + 1e-20))
+
+
 def eigenvalues(hessian: Pixels) -> tuple[Pixels, Pixels]:
     """Λ1,2 = (dxx + dyy ± sqrt((dxx - dyy)² + 4 dxy²)) / 2."""
     xx, yy, xy = hessian

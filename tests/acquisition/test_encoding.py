@@ -7,7 +7,7 @@ from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.fourier import resample
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.derivatives import GRADIENT
 from hcorosa_cli.solver.paper import PaperAdmm
@@ -62,7 +62,7 @@ def test_a_coarse_grid_sees_the_same_smooth_image(kind, rng):
 @pytest.mark.parametrize("solver", [Admm, PaperAdmm])
 def test_coils_and_complex_tv_against_cvxpy(kind, real, solver, rng):
     shape, lam = (6, 7), 0.05
-    encoding, maps = encoding_of(kind, shape, rng), coil_maps(2, shape).astype("F")
+    encoding, maps = encoding_of(kind, shape, rng), wire_maps(2, shape).astype("F")
     matrix = np.vstack([exact_dft(encoding.points.T, shape) * m.ravel() for m in maps])
     samples = matrix @ ifft(gaussian(rng, shape, "F")).ravel()
     data = Sense(encoding, samples.reshape(2, -1).astype("F"), maps, real)

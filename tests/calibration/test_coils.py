@@ -3,15 +3,17 @@ import pytest
 from support import bart, fft, gaussian, ifft, needs, read_cfl, sample
 
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.calibration import coils
+from hcorosa_cli.calibration import coils, fitting
 from hcorosa_cli.calibration.centre import calibration_region, ghost, is_regular
+from hcorosa_cli.calibration.coarse import Coarse
 from hcorosa_cli.calibration.espirit import espirit
+from hcorosa_cli.calibration.fitting import fit_maps
+from hcorosa_cli.calibration.judge import choose_maps
 from hcorosa_cli.calibration.noise import coil_noise
-from hcorosa_cli.calibration.refinement import fitted_maps
 from hcorosa_cli.calibration.support import IN_AIR, support
-from hcorosa_cli.calibration.validation import gaps_served
+from hcorosa_cli.calibration.walsh import aligned
 from hcorosa_cli.fourier import radius, resize_centred
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import loop_maps, wire_maps
 from hcorosa_cli.simulation.patterns import make_mask
 
 
@@ -20,16 +22,20 @@ def agreement(maps, others, where):
     return abs((maps.conj() * others).sum(0))[where].mean()
 
 
-def fitted(kspace, mask, has_centre=True):
-    return fitted_maps(Grid.of(mask), kspace[:, mask].astype("F"), 0, mask.shape, has_centre)
+def coarse_of(kspace, mask=None, noise=0):
+    mask = np.ones(kspace.shape[1:], bool) if mask is None else mask
+    return Coarse(Grid.of(mask), kspace[:, mask].astype("F"), noise)
+
+
+def fitted(kspace, mask=None, centre=24, noise=0):
+    return fit_maps(coarse_of(kspace, mask, noise), centre).maps(kspace.shape[1:])[:, 0]
 
 
 def test_espirit_finds_the_true_maps(brain):
     image = brain[:48, :48] * np.outer(*[np.hanning(48)] * 2)
-    true = coil_maps(6, image.shape)
-    found = espirit(resize_centred(fft(true * image), (24, 20)), image.shape)
-    assert agreement(found.vectors[0], true, image > 0.1) > 0.9995
-    assert found.values[0][image > 0.1].min() > 0.97
+    true = wire_maps(6, image.shape)
+    found = espirit(coarse_of(fft(true * image)), (24, 20)).one_set(image.shape)[:, 0]
+    assert agreement(found, true, image > 0.1) > 0.9995
 
 
 @needs("bart")
@@ -38,20 +44,45 @@ def test_both_estimates_agree_with_barts():
     bart("ecalib -m1 k maps")
     kspace, theirs = (np.moveaxis(read_cfl(name), 2, 0) for name in ("k", "maps"))
     magnitude = np.linalg.norm(ifft(kspace), axis=0)
-    subspace, mask = espirit(resize_centred(kspace, (24, 24)), (48, 48)), np.ones((48, 48), bool)
-    for ours in (subspace.vectors[0], fitted(kspace, mask).maps):
+    for ours in (espirit(coarse_of(kspace), (24, 24)).one_set((48, 48))[:, 0], fitted(kspace)):
         assert agreement(ours, theirs, magnitude > 0.05 * magnitude.max()) > 0.99
 
 
 @pytest.mark.parametrize("centre", [20, 6])
 def test_fitted_maps_hold_up_to_the_border_and_need_little_centre(centre, brain):
     image = brain[12:60, 10:50]
-    true, offset = coil_maps(8, image.shape), np.indices(image.shape)[0] - 24
-    fit = fitted(
-        fft(true * image), (offset % 3 == 0) | (abs(offset + 0.5) < centre / 2), centre > 9
-    )
-    assert agreement(fit.maps, true, image > 0.1) > 0.998
-    assert fit.at_border > 0.5
+    true, offset = wire_maps(8, image.shape), np.indices(image.shape)[0] - 24
+    mask = (offset % 3 == 0) | (abs(offset + 0.5) < centre / 2)
+    assert agreement(fitted(fft(true * image), mask, centre), true, image > 0.1) > 0.998
+
+
+def test_aligned_maps_have_no_vortex_where_the_principal_coil_is_blind(rng):
+    rows, cols = np.mgrid[-1:1:40j, -1:1:40j]
+    true = np.stack([2 * (cols - 0.5 + 1j * rows), 1 + 0 * rows, rows + 0.5])
+    true /= np.linalg.norm(true, axis=0)
+    found = aligned(true * np.exp(2j * np.pi * rng.random((40, 40))), np.ones((40, 40)))
+    assert agreement(found, true, ...) == pytest.approx(1)
+    assert max(np.linalg.norm(np.diff(found, axis=n), axis=0).max() for n in (1, 2)) < 0.4
+
+
+def test_a_rival_takes_the_place_of_maps_that_do_not_fit(brain, monkeypatch):
+    image = np.pad(brain, 8)
+    true = loop_maps(8, image.shape)
+    monkeypatch.setattr(fitting, "ORDER", 2)
+    kspace, true = fft(true * image), true / np.linalg.norm(true, axis=0)
+    assert agreement(fitted(kspace), true, image > 0.1) < 0.99
+    chosen = choose_maps(coarse_of(kspace), None, image.shape, "auto").maps
+    assert chosen.shape[1] == 1
+    assert agreement(chosen[:, 0], true, image > 0.1) > 0.999
+
+
+def test_a_small_loop_is_a_dipole(monkeypatch):
+    """In the loop's plane, B = m / r³ against its axis."""
+    monkeypatch.setattr("hcorosa_cli.simulation.coils.WIRE", 1e-3)
+    field = loop_maps(1, (2, 400, 4), distance=0, radius=0.02)[0, 1, :, 2]
+    places = np.array([300, 399])
+    np.testing.assert_allclose(abs(field[places].imag), 0, atol=1e-3 * abs(field[399]))
+    assert abs(field[300] / field[399]) == pytest.approx((199 / 100) ** 3, rel=0.01)
 
 
 def test_a_regular_pattern_has_a_perfect_ghost(rng):
@@ -69,7 +100,7 @@ def test_a_regular_pattern_has_a_perfect_ghost(rng):
 )
 def test_a_noise_scan_sets_sigma_only_if_the_samples_agree(level, trusted, brain, rng):
     grid = Grid.of(np.ones(brain.shape, bool))
-    samples = fft(coil_maps(4, brain.shape) * brain).reshape(4, -1) + 0.02 * gaussian(
+    samples = fft(wire_maps(4, brain.shape) * brain).reshape(4, -1) + 0.02 * gaussian(
         rng, (4, brain.size), "F"
     )
     found = coils.find_channels(grid, samples, 0.02 * level * gaussian(rng, (4, 2000), "F"))
@@ -90,42 +121,41 @@ def test_whitening(rng):
 
 
 def test_compression_keeps_the_signal(brain):
-    samples = fft(coil_maps(32, brain.shape) * brain).reshape(32, -1)
+    samples = fft(wire_maps(32, brain.shape) * brain).reshape(32, -1)
     matrix = coils.compressor(samples, 0)
-    assert len(matrix) == 8
+    assert len(coils.compressor(samples, 0.01)) == 8 < len(matrix)
     assert np.linalg.norm(matrix @ samples) > 0.998 * np.linalg.norm(samples)
 
 
 def test_coils_tell_noise_from_fine_detail(brain, rng):
-    kspace = fft(coil_maps(8, brain.shape) * brain)
+    kspace = fft(wire_maps(8, brain.shape) * brain)
     samples = (kspace + 0.002 * gaussian(rng, kspace.shape, "F")).reshape(8, -1)
-    assert coil_noise(samples, radius(brain.shape).ravel()) == pytest.approx(0.002, rel=0.15)
+    assert coil_noise(samples, radius(brain.shape).ravel())[0] == pytest.approx(0.002, rel=0.15)
 
 
 def test_many_coils_and_few_samples_do_not_hide_the_noise(rng):
     noise = 0.1 * gaussian(rng, (32, 4000), "F")
-    assert coil_noise(noise, rng.random(4000)) == pytest.approx(0.1, rel=0.04)
+    assert coil_noise(noise, rng.random(4000))[0] == pytest.approx(0.1, rel=0.04)
 
 
 def test_compression_keeps_no_channel_of_noise(brain, rng):
-    samples = fft(coil_maps(32, brain.shape) * brain).reshape(32, -1)
+    samples = fft(wire_maps(32, brain.shape) * brain).reshape(32, -1)
     assert len(coils.compressor(samples + 0.1 * gaussian(rng, samples.shape, "F"), 0.1)) == 8
 
 
 def test_noise_stays_out_of_the_maps(brain, rng):
-    true, grid = coil_maps(16, brain.shape), Grid.of(np.ones(brain.shape, bool))
-    samples = fft(true * brain).reshape(16, -1) + 0.1 * gaussian(rng, (16, brain.size), "F")
-    found = fitted_maps(grid, samples.astype("F"), 0.1, brain.shape, True).maps
+    true = wire_maps(16, brain.shape)
+    found = fitted(fft(true * brain) + 0.1 * gaussian(rng, true.shape, "F"), noise=0.1)
     assert agreement(found, true, brain > 0.1) > 0.995
 
 
 def test_a_large_image_has_true_maps_on_its_border():
     image = sample("brain_axial")[40:180, 30:150]
     true, border = (
-        coil_maps(8, image.shape),
+        wire_maps(8, image.shape),
         np.pad(np.zeros((138, 118), bool), 1, constant_values=1),
     )
-    found = fitted(fft(true * image), np.ones(image.shape, bool)).maps
+    found = fitted(fft(true * image))
     assert agreement(found, true, border & (image > 0.1)) > 0.999
 
 
@@ -133,21 +163,16 @@ def test_a_large_image_has_true_maps_on_its_border():
 def test_a_regular_pattern_is_told_from_random_lines(step, rng):
     offset = np.indices((200, 160))[0] - 100
     centre = abs(offset) < 12
-    assert is_regular((offset % step == 0) | centre)
-    assert not is_regular(make_mask("lines", offset.shape, 1 / step, rng) | centre)
+    assert is_regular(Grid.of((offset % step == 0) | centre))
+    assert not is_regular(Grid.of(make_mask("lines", offset.shape, 1 / step, rng) | centre))
 
 
 def test_the_support_holds_the_object_and_not_the_air(brain, rng):
     image, grid = np.pad(brain, ((40, 40), (0, 0))), Grid.of(np.ones((153, 61), bool))
-    samples = fft(coil_maps(4, image.shape) * image).reshape(4, -1)
+    samples = fft(wire_maps(4, image.shape) * image).reshape(4, -1)
     samples = (samples + 0.03 * gaussian(rng, samples.shape, "F")).astype("F")
-    found = support(grid, samples, 0.03, (24, 24), image.shape)
+    found = support(Coarse(grid, samples, 0.03), (24, 24), image.shape)
     assert found[image > 0.3].min() == 1
     air = np.concatenate([found[:25], found[-25:]])
     assert np.median(air) == pytest.approx(IN_AIR)
     assert air.max() < 0.25
-
-
-def test_the_samples_stand_for_all_the_gaps(rng):
-    mask = make_mask("random", (128, 96), 0.3, rng)
-    assert gaps_served(Grid.of(mask)).sum() == pytest.approx((~mask).sum(), rel=0.1)

@@ -1,8 +1,12 @@
+import numpy as np
 import pytest
-from support import sample, with_phase
+from support import fft, gaussian, sample, with_phase
 
 from hcorosa_cli import simulate
-from hcorosa_cli.calibration.noise import examine
+from hcorosa_cli.acquisition.grid import Grid
+from hcorosa_cli.calibration.noise import noise_level
+from hcorosa_cli.calibration.symmetry import examine
+from hcorosa_cli.simulation.coils import wire_maps
 
 
 @pytest.mark.parametrize("pattern", ["spiral", "radial", "random", "lines"])
@@ -22,3 +26,16 @@ def test_half_of_k_space_cannot_tell(brain):
     mask[:37] = False
     mask[36, 30] = True
     assert examine(kspace * mask, mask).verdict == "unknown"
+
+
+@pytest.mark.parametrize("coils", [1, 6])
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("noise_too", [True, False])
+def test_lines_that_an_echo_train_has_weighted(coils, axis, noise_too, rng):
+    image = with_phase(sample("brain_t2")) * (wire_maps(coils, (128, 128)) if coils > 1 else 1)
+    weights = np.expand_dims(np.interp(range(128), [0, 40, 80, 127], [0.15, 1, 1, 0.3]), 1 - axis)
+    noise, power = 0.05 * gaussian(rng, (coils, 128, 128), "F"), np.mean(weights**2) ** 0.5
+    kspace = fft(image) * weights + noise * (weights if noise_too else power)
+    mask = (rng.random(weights.shape) < 0.6) | np.zeros((128, 128), bool)
+    found = noise_level(Grid.of(mask), kspace[:, mask].astype("F"))
+    assert found == pytest.approx(0.05 * power, rel=0.2)

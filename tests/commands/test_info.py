@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 from support import fft, radial_spokes, snr
 
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 
 
 def facts(run, *names):
@@ -30,7 +30,7 @@ def test_it_shows_what_recon_finds(run, measured):
 
 
 def test_its_command_gives_the_right_image(run, brain):
-    scipy.io.savemat("my scan.mat", {"image": brain, "y": fft(coil_maps(4, brain.shape) * brain)})
+    scipy.io.savemat("my scan.mat", {"image": brain, "y": fft(wire_maps(4, brain.shape) * brain)})
     (found,) = facts(run, "my scan.mat")
     assert found["variables"] == {"image": [73, 61], "y": [4, 73, 61]}
     run("", *shlex.split(found["command"])[1:], "-o", "out.npy", "--method", "zero-filled")

@@ -8,7 +8,7 @@ import pytest
 from support import SAMPLES, exact_dft, fft, ifft, radial_spokes, rss, sample, snr, with_phase
 
 from hcorosa_cli import reconstruct, simulate
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 
 FILLED = {"method": "zero-filled"}
 
@@ -37,7 +37,7 @@ def save_cfl(array):
 
 @pytest.mark.parametrize("coils", [2, 8])
 def test_coils_taken_for_slices(coils, run, brain):
-    np.save("k.npy", fft(coil_maps(coils, brain.shape) * brain))
+    np.save("k.npy", fft(wire_maps(coils, brain.shape) * brain))
     assert snr(brain, follow(run, "k.npy")) > 100
 
 
@@ -70,7 +70,7 @@ def test_a_cfl_in_another_order(order, run, volume):
 
 
 def test_a_cfl_in_barts_order_is_not_overruled(run, brain):
-    save_cfl(np.moveaxis(fft(coil_maps(4, brain.shape) * brain), 0, 2)[None])
+    save_cfl(np.moveaxis(fft(wire_maps(4, brain.shape) * brain), 0, 2)[None])
     run("recon --kspace k.cfl --axes coil,row,col --method zero-filled -o out.npy")
     assert snr(brain, np.load("out.npy")) > 100
 
@@ -107,7 +107,7 @@ def test_magnitude_and_phase(turn, brain):
 
 
 def test_parts_on_any_axis_or_among_the_coils(brain):
-    kspace = fft(coil_maps(3, brain.shape) * brain)
+    kspace = fft(wire_maps(3, brain.shape) * brain)
     for place in range(3):
         parts = np.stack([kspace[0].real, kspace[0].imag], place)
         assert snr(abs(ifft(kspace[0])), reconstruct(parts, **FILLED)) > 100
@@ -174,7 +174,7 @@ def test_one_scan_however_it_is_saved_gives_the_same_image_or_a_message(seed, ru
     rng = np.random.default_rng(seed)
     names = [["slice"], ["coil"], ["slice", "coil"], []][rng.integers(4)] + ["row", "col"]
     slices = with_phase(volume[4:25:5, :44, :54] if "slice" in names else volume[12, :44, :54])
-    images = slices[..., None, :, :] * coil_maps(4 if "coil" in names else 1, (44, 54))
+    images = slices[..., None, :, :] * wire_maps(4 if "coil" in names else 1, (44, 54))
     convention, scale = rng.choice(["centered", "plain", "shifted"]), 10.0 ** rng.integers(-9, 10)
     kspace = fft(images) if convention == "centered" else np.fft.fft2(images, norm="ortho")
     kspace = (

@@ -10,7 +10,7 @@ from support import exact_dft, fft, sample, snr, with_phase
 
 from hcorosa_cli import memory, reconstruct, simulate
 from hcorosa_cli.reconstruction import blocks, schedule
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 from hcorosa_cli.simulation.series import moving
 
 TIME, DEPTH = {"axes": "time,row,col"}, {"axes": "depth,row,col"}
@@ -104,7 +104,7 @@ def test_blocks_leave_no_seam_and_jobs_change_no_bit(series, monkeypatch):
 @pytest.mark.parametrize("coils", [1, 4])
 def test_a_volume_whichever_axis_is_the_readout(coils, series):
     axes = "depth,coil,row,col" if coils > 1 else "depth,row,col"
-    images, maps = with_phase(series), np.stack([coil_maps(coils, (54, 45))] * 10)
+    images, maps = with_phase(series), np.stack([wire_maps(coils, (54, 45))] * 10)
     kspace, mask = simulate(images, "random", 0.3, sigma=0.01, coils=coils, **DEPTH)
     found = reconstruct(kspace, mask, axes=axes, method="oriented")
     assert snr(series, found) > snr(series, reconstruct(kspace, axes=axes, joint="none")) + 1
@@ -147,7 +147,7 @@ def golden(series):
     points = np.stack([np.outer(f(angles), along) for f in (np.cos, np.sin)], -1).reshape(
         6, 8, 48, 2
     )
-    coils = (coil_maps(3, (24, 23)) * with_phase(images)[:, None]).reshape(6, 3, -1)
+    coils = (wire_maps(3, (24, 23)) * with_phase(images)[:, None]).reshape(6, 3, -1)
     samples = [
         c @ exact_dft(p.reshape(-1, 2), (24, 23)).T for c, p in zip(coils, points, strict=True)
     ]

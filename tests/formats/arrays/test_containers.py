@@ -12,7 +12,7 @@ from support import bart, fft, ifft, needs, read_cfl, rss, snr
 
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 
 
 @needs("bart")
@@ -86,7 +86,7 @@ HEADER = """<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD"><encoding><recon
 
 @pytest.mark.parametrize("coils", [1, 4])
 def test_fastmri_crop_mask_and_reference(coils, run, brain):
-    images = np.stack([brain, 2 * brain])[:, None, :72] * coil_maps(coils, (72, 61))
+    images = np.stack([brain, 2 * brain])[:, None, :72] * wire_maps(coils, (72, 61))
     kspace, columns = fft(images).astype("F"), abs(np.arange(61) - 30) < 12
     stored = kspace[:, 0] if coils == 1 else kspace
     with h5py.File("full.h5", "w") as full, h5py.File("test.h5", "w") as test:

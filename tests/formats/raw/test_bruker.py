@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import fft, rss, snr
 
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 
 STEPS = np.arange(40).reshape(2, 20).T.ravel()  # trains of two echoes
 FILLED = "--method zero-filled -o"
@@ -45,7 +45,7 @@ def write(folder, readouts, order=(0,), slices=1, method="RARE", partitions=0, *
 @pytest.fixture
 def images(brain):
     image = np.pad(brain[::2, ::2], ((2, 1), (0, 1)))
-    return coil_maps(2, image.shape) * image
+    return wire_maps(2, image.shape) * image
 
 
 def trains(kspaces):

@@ -11,7 +11,7 @@ from support import exact_dft, fft, gaussian, needs, radial_spokes, rss, snr
 
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 
 GENERATOR = "ismrmrd_generate_cartesian_shepp_logan"
 SPACE = """<{0}><matrixSize><x>{1}</x><y>{2}</y><z>{3}</z></matrixSize>
@@ -57,7 +57,7 @@ def write(lines, encoded, wanted, trajectory="cartesian", parallel="", edit=str)
 @pytest.fixture
 def coil_images(brain):
     image = np.pad(brain[::2, ::2], ((2, 1), (0, 1)))
-    return coil_maps(4, image.shape) * image
+    return wire_maps(4, image.shape) * image
 
 
 @needs(GENERATOR)

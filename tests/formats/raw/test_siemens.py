@@ -10,7 +10,7 @@ from support import fft, gaussian, rss, snr
 
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
-from hcorosa_cli.simulation.coils import coil_maps
+from hcorosa_cli.simulation.coils import wire_maps
 
 END, PHASE_CORRECTION, REFERENCE, REFLECT, NOISE = (1 << n for n in (0, 21, 22, 24, 25))
 COUNTERS = "lin", "ave", "sli", "par", "eco", "phs", "rep"
@@ -67,7 +67,7 @@ def write(*measurements, name="meas.dat"):
 @pytest.fixture
 def images(brain):
     image = np.pad(brain[::2, ::2], ((2, 1), (0, 1)))
-    return coil_maps(3, image.shape) * image
+    return wire_maps(3, image.shape) * image
 
 
 @pytest.fixture

@@ -1,0 +1,55 @@
+"""The constants of calibration, each halved and doubled: what that gains on random coil scans.
+
+A constant is well set if neither change gains on average. `CASES` is the number of scans, and
+`ONLY` a list of the constants to try.
+"""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from importlib import import_module
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks.cases import draw
+from benchmarks.common import table
+from hcorosa_cli.calibration.shared import Shared
+from hcorosa_cli.metrics import snr
+from hcorosa_cli.reconstruction.options import Options
+from hcorosa_cli.reconstruction.solve import Setup, solve_block
+
+CONSTANTS = {
+    "calibration.coils": ["LOST", "LOST_IN_NOISE"],
+    "calibration.espirit": ["THRESHOLD"],
+    "calibration.fitting": ["BENDING", "MISFIT_BENDING", "PROGRESS"],
+    "calibration.judge": ["ABOVE_NOISE", "LEAST_MISFIT", "CLEARLY", "RUNNING_ON"],
+    "calibration.phase": ["PHASE_WIDTH", "OUT_OF_PHASE"],
+    "calibration.support": ["FAINT", "IN_AIR"],
+    "calibration.walsh": ["WINDOW"],
+    "reconstruction.attempt": ["SETTLED"],
+}
+FACTORS = 0.5, 2
+# Steps of 7 visit every pattern, count of coils, noise level, kind of coil and phase early on.
+NUMBERS = range(0, 7 * int(os.environ.get("CASES", 40)), 7)
+
+
+def score(module: str, name: str, factor: float, number: int) -> float:
+    _, truth, block = draw(number)
+    owner, options = import_module(f"hcorosa_cli.{module}"), Options(form="coils").resolved()
+    with patch.object(owner, name, factor * getattr(owner, name)):
+        return snr(truth, solve_block(block, Shared(), options, Setup(compiled=True)).image)
+
+
+def main() -> None:
+    tried = [(module, name) for module, names in CONSTANTS.items() for name in names]
+    rows, wanted = [], os.environ.get("ONLY", "").split()
+    with ProcessPoolExecutor() as pool:
+        usual = np.array([*pool.map(partial(score, *tried[0], 1), NUMBERS)])
+        for module, name in (pair for pair in tried if pair[1] in wanted or not wanted):
+            gains = [
+                [*pool.map(partial(score, module, name, factor), NUMBERS)] - usual
+                for factor in FACTORS
+            ]
+            rows.append([name, *(f"{f(gain):+.2f}" for gain in gains for f in (np.mean, np.min))])
+    table(["dB gained", "Halved, mean", "worst", "Doubled, mean", "worst"], rows)

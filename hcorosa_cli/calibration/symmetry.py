@@ -1,0 +1,64 @@
+"""Whether one coil's image is real, and its noise, by the symmetry of its k-space."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hcorosa_cli.calibration.noise import FEWEST, outer_noise, with_weighted_lines
+from hcorosa_cli.fourier import Shape, mirror, radius
+
+Verdict = Literal["real", "phase", "unknown"]
+VERDICTS = "phase", "real", "unknown"
+PLANES_EXAMINED = 3
+
+
+class Evidence(NamedTuple):
+    noise: float
+    """σ, if the image is real."""
+    verdict: Verdict
+
+
+def examine(kspace: np.ndarray, mask: np.ndarray) -> Evidence:
+    """Weigh one coil's centred samples. For a real image, m(k) - conj m(-k) is pure noise."""
+    shape: Shape = mask.shape
+    spectrum, distance = np.fft.ifftshift(kspace), np.fft.ifftshift(radius(shape))
+    sampled = np.fft.ifftshift(mask) & (spectrum != 0)
+    if not sampled.any():
+        return Evidence(0, "real")
+    bound = outer_noise(spectrum[sampled], distance[sampled])
+    bound = with_weighted_lines(bound, np.where(mask, kspace, 0))
+
+    paired = sampled & mirror(sampled)
+    order = np.argsort(distance[paired], kind="stable")
+    values, twins = spectrum[paired][order], mirror(spectrum)[paired][order].conj()
+    odd, even = (values - twins) / 2**0.5, (values + twins) / 2**0.5
+    if odd.size < 3:  # DC alone can't vouch for the image's phase
+        return Evidence(bound, "unknown")
+
+    # Each pair appears twice, so n values give σ to within 1 / sqrt(2n).
+    noise = _rms(odd)
+    if bound < noise * (1 + 3 / (2 * odd.size) ** 0.5):
+        noise = bound if odd.size < 16 * FEWEST else min(noise, bound)
+    floor = min(bound, _rms(odd[odd.size // 2 :])) if odd.size >= 8 * FEWEST else bound
+    central = slice(2 * FEWEST)
+    rounding = 1e-4 * _rms(even[central])
+    if _rms(odd[central]) > 3 * floor + rounding or _rms(odd) > 2 * bound + rounding:
+        return Evidence(bound, "phase")
+    telling = _rms(even[central]) > 4 * _rms(odd[central])
+    return Evidence(noise, "real" if telling else "unknown")
+
+
+def examine_planes(kspace: np.ndarray, masks: np.ndarray) -> Evidence:
+    """A few planes speak for all. One with phase settles it, and those of air can't tell."""
+    energies = [np.vdot(plane, plane).real for plane in kspace]
+    strongest = sorted(np.argsort(energies)[len(energies) // 2 :])
+    chosen = {0, len(kspace) - 1, *strongest[:: -(-len(strongest) // PLANES_EXAMINED)]}
+    found = [
+        examine(kspace[n], masks[n]) for n in sorted(chosen) if energies[n] or len(kspace) == 1
+    ]
+    verdict = min((evidence.verdict for evidence in found), key=VERDICTS.index)
+    return Evidence(sorted(evidence.noise for evidence in found)[len(found) // 2], verdict)
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))

@@ -1,0 +1,50 @@
+"""First coil maps, from the covariance of blurred coil images (Walsh et al. 2000).
+
+The covariance holds no trace of the image's phase, so an image may change its sign.
+"""
+
+import numpy as np
+
+from hcorosa_cli.calibration.coils import principal_coil
+from hcorosa_cli.solver.derivatives import norm, unit
+
+WINDOW = 0.02  # a Gaussian's width, as a share of the field of view
+POWER_STEPS = 4
+ALIGNING_WINDOW, ALIGNING_STEPS = 0.15, 12
+
+
+def walsh_maps(images: np.ndarray) -> np.ndarray:
+    """The leading eigenvector at each pixel, for coil images (coil, frame, ...)."""
+    power = (norm(images) ** 2).sum(0)
+    images, rank = images / np.sqrt(power.max() + 1e-30), power.ndim
+    maps = unit(images[:, norm(images).reshape(images.shape[1], -1).sum(1).argmax()])
+    covariance = _window(np.einsum("af...,bf...->ab...", images, images.conj()), WINDOW, rank)
+    for _ in range(POWER_STEPS):
+        maps = unit((covariance * maps).sum(1))
+    return aligned(maps, power)
+
+
+def aligned(maps: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Maps of arbitrary phase, turned at each pixel so that they vary smoothly.
+
+    They follow their principal coil, and then their own local mean. That frees them of the
+    vortex that they would have wherever the principal coil is blind.
+    """
+    weight = (power / (power.max() + 1e-30)) ** 0.25
+    flat = (maps * weight).reshape(len(maps), -1)
+    guide = principal_coil(flat @ flat.conj().T).reshape(-1, *[1] * power.ndim)
+    for _ in range(ALIGNING_STEPS):
+        turned = maps * (weight * (maps.conj() * guide).sum(0))
+        guide = unit(_window(turned, ALIGNING_WINDOW, power.ndim))
+    return maps * np.exp(1j * np.angle((maps.conj() * guide).sum(0)))
+
+
+def _window(values: np.ndarray, width: float, rank: int) -> np.ndarray:
+    """A Gaussian mean over the last axes that, like a coil's field, is not periodic."""
+    for _ in range(rank):
+        side = values.shape[-1]
+        lags = np.subtract.outer(range(side), range(side)) / (width * side)
+        weights = np.exp(-0.5 * lags**2).clip(1e-9).astype(np.float32)
+        means = values.reshape(-1, side) @ (weights / weights.sum(0))
+        values = np.moveaxis(means.reshape(values.shape), -1, -rank)
+    return values
