@@ -59,7 +59,8 @@ def measure(number: int) -> Measured:
         curves.append(curve)
         lost.append(float(curve(np.log(start))))
     assert isinstance(model.acquisition, Sense)
-    return Measured(case, coil_features(model.acquisition, model.noise), curves, lost)
+    features = coil_features(model.acquisition, model.noise, model.map_misfit)
+    return Measured(case, features, curves, lost)
 
 
 def losses(rule: np.ndarray, cases: list[Measured]) -> np.ndarray:

@@ -18,7 +18,7 @@ from hcorosa_cli.solver.proximal import square
 
 ORDER = 16  # cosines along each axis
 # The misfit stiffens the maps: loose ones would take up noise, and the aliases of wrong ones.
-BENDING, MISFIT_BENDING = 3e-7, 15
+BENDING, MISFIT_BENDING = 2e-6, 15
 MAP_STEPS = 3
 MOMENTUM = 0.7
 PROGRESS, MOST_ROUNDS = 0.1, 24  # rounds go on while each takes this share off the misfit

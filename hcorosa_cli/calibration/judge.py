@@ -33,6 +33,8 @@ class Choice(NamedTuple):
     """The coarse image that goes with them, if one was made on the way."""
     folds: bool
     """Whether the samples ask for two sets."""
+    misfit: float = 1.0
+    """The RMS of what they leave in the centre of k-space, over σ."""
 
 
 def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -> Choice:
@@ -68,6 +70,7 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
             chosen = chosen._replace(folds=True)
         elif wins:
             chosen, best = Choice(rival(shape), None, doubled), trial
+    chosen = chosen._replace(misfit=best.central**0.5 / (judge.noise + 1e-7))
     if has_centre and is_regular(still.encoding) and chosen.maps.shape[1] == 1:
         return chosen._replace(maps=chosen.maps * support(still, region, shape))
     return chosen

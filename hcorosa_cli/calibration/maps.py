@@ -27,6 +27,8 @@ class Maps(NamedTuple):
     shading: np.ndarray
     """(set, ...): what the image that they multiply is multiplied by, to give the result."""
     warnings: tuple[str, ...] = ()
+    misfit: float = 1.0
+    """The RMS of what they leave in the centre of k-space over σ, as far as that is known."""
     image: np.ndarray | None = None
     """A coarse image that goes with them, if one was made on the way."""
 
@@ -56,10 +58,11 @@ def estimated_maps(
     turn = mix(phase_coil.conj() @ unmix, maps) + 1e-20
     shading = norm(mix(np.linalg.qr(unmix)[1], maps)) * (turn / abs(turn))
     warnings = (f"{FOLDS}; try --map-sets 2",) * (sets == "1" and any(c.folds for c in found))
+    misfit = found[len(found) // 2].misfit
     images = [choice.image for choice in found if choice.image is not None]
     if block.calibration is not None or len(images) < len(found):
-        return Maps(maps, shading, warnings)
-    return Maps(maps, shading, warnings, np.array(images) if stacked else images[0])
+        return Maps(maps, shading, warnings, misfit)
+    return Maps(maps, shading, warnings, misfit, np.array(images) if stacked else images[0])
 
 
 def given_maps(maps: np.ndarray, channels: Channels) -> Maps:

@@ -36,6 +36,7 @@ class Model:
     warnings: tuple[str, ...] = ()
     sets: int = 1
     """Of coil maps. With two, the solver's image has an axis for them."""
+    map_misfit: float = 1.0
 
     @property
     def open_ends(self) -> bool:

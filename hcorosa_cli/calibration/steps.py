@@ -162,10 +162,19 @@ def _sense_model(
     for step in STEPS:
         draft = step(draft)
     data, warnings = draft.data, channels.warnings + maps.warnings
-    level = sense_level(data, draft.noise)
+    level = sense_level(data, draft.noise, maps.misfit)
     shading = 1.0 if known_noise is not None else draft.shading * ramp
     return Model(
-        block, data, channels.matrix, draft.noise, level, draft.peak, shading, warnings, sets
+        block,
+        data,
+        channels.matrix,
+        draft.noise,
+        level,
+        draft.peak,
+        shading,
+        warnings,
+        sets,
+        maps.misfit,
     )
 
 

@@ -14,9 +14,9 @@ from hcorosa_cli.solver.proximal import square
 
 SLOPE, FLOOR = 0.85, 0.001
 LEAST = 1e-6
-QUIET = 0.0006  # below this σ, the gaps set λ
+QUIET = 0.0002  # below this σ, the gaps set λ
 # On `coil_features`, from 250 cases: wires and loops, three kinds of phase, and σ from 0.
-COIL_FIT = np.array([1.6, 1.77, 0.58, -0.53])
+COIL_FIT = np.array([1.78, 1.69, 0.73, 0.55, -0.41])
 
 
 def real_level(data: Cartesian, noise: float) -> float:
@@ -29,7 +29,7 @@ def real_level(data: Cartesian, noise: float) -> float:
     return _level(gain * noise, known)
 
 
-def sense_level(data: Sense, noise: float) -> float:
+def sense_level(data: Sense, noise: float, misfit: float) -> float:
     encoding, known = data.encoding, _known(data)
     # Derivatives weigh the outer samples most, which an echo train may have left quieter.
     outer = outer_noise(data.samples, encoding.distance)
@@ -37,7 +37,7 @@ def sense_level(data: Sense, noise: float) -> float:
     if len(encoding.shape) > 2:
         return _level(noise, known)
     if len(data.samples) > 1:
-        fitted = math.exp(COIL_FIT @ coil_features(data, noise))
+        fitted = math.exp(COIL_FIT @ coil_features(data, noise, misfit))
         return min(fitted, _level(3 * noise, known)) if known > 0.9 else fitted
     if encoding.on_grid:
         # Without the pairs k and -k the estimate includes fine detail, most of all when it is low.
@@ -46,15 +46,16 @@ def sense_level(data: Sense, noise: float) -> float:
     return _level(outer, 0)
 
 
-def coil_features(data: Sense, noise: float) -> np.ndarray:
-    """What log λ is linear in: the logs of σ, of the share of k-space known, and of the detail.
+def coil_features(data: Sense, noise: float, misfit: float) -> np.ndarray:
+    """What log λ is linear in: the logs of σ, of the maps' misfit, of the share known, and of detail.
 
-    The detail is the RMS gradient of the zero-filled image.
+    The misfit holds what σ misses in real scans: correlated noise, and errors of the model. The
+    detail is the RMS gradient of the zero-filled image.
     """
     image = data.estimate().reshape(data.by_set)[0]
     powers = sum(square(image - np.roll(image, 1, axis)) for axis in (0, 1))
     detail = np.clip(np.sqrt(np.mean(powers)), 0.003, 0.5)
-    return np.log([math.e, min(noise, 0.3) + QUIET, _known(data), detail])
+    return np.log([math.e, min(noise, 0.3) + QUIET, np.clip(misfit, 0.3, 10), _known(data), detail])
 
 
 def _known(data: Sense) -> float:

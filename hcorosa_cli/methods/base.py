@@ -75,10 +75,9 @@ class Method:
     volume: "Method | None" = None
     """Its form for the slices of a volume, and for frames that are sampled alike."""
 
-    def with_coils(self, fast: Schedule, strength: float, solve: Solve | None = None) -> "Method":
+    def with_coils(self, fast: Schedule, strength: float) -> "Method":
         """Coils amplify noise, which sharp weights would take for detail, so τ differs at least."""
-        form = replace(self, fast=fast, strength=strength, solve=solve or self.solve)
-        return replace(self, coils=form)
+        return replace(self, coils=replace(self, fast=fast, strength=strength))
 
     def automatic_lambda(self, level: float) -> float:
         return self.strength * level**self.power

@@ -1,7 +1,7 @@
 """COROSA and H-COROSA: derivatives weighted at each pixel by a guide, from coarse to fine."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -62,8 +62,6 @@ class Pyramid:
     rho: float
     uses_phase: bool = True
     """Whether a complex image gets the term for a smooth phase."""
-    last_level: int = 1
-    """Of the coarse stages."""
 
     def __call__(self, solver: Solver, settings: Settings) -> Result:
         self.coarse_stages(solver, settings)
@@ -76,7 +74,7 @@ class Pyramid:
         weight = self.opening_weight / solver.spacing**2
         hs = _curvature(solver, [weight] * (2 if solver.full.real else 4))
         solver.minimise([hs], settings.lam, self._pace(settings))
-        for level in range(settings.levels - 1, self.last_level - 1, -1):
+        for level in range(settings.levels - 1, 0, -1):
             self.stage(solver, settings, level)
 
     def stage(self, solver: Solver, settings: Settings, level: int) -> Result:
@@ -120,10 +118,9 @@ PAPER = Schedule(iterations=250, tau=1 / 255, levels=4, cycles=10)
 HCOROSA = Method(
     "hcorosa", "H-COROSA", PYRAMID, Schedule(iterations=12, tau=TAU, levels=3, cycles=1), PAPER
 )
-# Level 1 needs the full grid. With coils that is dear, and better spent on one more short cycle.
-HCOROSA = HCOROSA.with_coils(
-    Schedule(iterations=9, tau=0.02, levels=3, cycles=2), 0.7, replace(PYRAMID, last_level=2)
-)
+# Coils fill the gaps themselves. In a pyramid, their maps would turn the detail that a level lacks
+# into ripples in the air, which the weights would then keep.
+HCOROSA = HCOROSA.with_coils(Schedule(iterations=9, tau=0.02, levels=0, cycles=1), 0.7)
 COROSA = Method(
     "corosa",
     "COROSA",

@@ -144,7 +144,7 @@ def _maps(found: Structure) -> dict[str, np.ndarray]:
 
 
 SCHEDULE = Schedule(iterations=10, tau=0.003, levels=3, cycles=3)
-COIL_SCHEDULE, COIL_STRENGTH = replace(SCHEDULE, tau=0.006), 1.28
+COIL_SCHEDULE, COIL_STRENGTH = replace(SCHEDULE, tau=0.006, levels=0), 1.3
 ORIENTED = Method(
     "oriented", "Oriented", solve_oriented, SCHEDULE, SCHEDULE, strength=1.08
 ).with_coils(COIL_SCHEDULE, COIL_STRENGTH)

@@ -15,6 +15,7 @@ from hcorosa_cli.solver.term import Box, Pace, Term
 
 BOX_STIFFNESS = 0.2
 SMALLEST_SIDE = 16
+FEWEST = 6  # iterations, in which new weights take effect
 SHORTEST, LONGEST = 0.6, 4  # a stage that runs until it settles, over its usual length
 
 
@@ -83,11 +84,11 @@ class Admm:
         if self.settled is None or not self.band.all():
             yield from range(usual)
             return
-        some = image[..., ::3, :]
+        some, fewest = image[..., ::3, :], max(SHORTEST * usual, min(usual, FEWEST))
         for count in range(1, math.ceil(LONGEST * usual) + 1):
             before = some.copy()
             yield count
-            if count >= SHORTEST * usual and np.mean(square(some - before)) < self.settled**2:
+            if count >= fewest and np.mean(square(some - before)) < self.settled**2:
                 return
 
     def _splits(self, terms: Sequence[Term], fields: Padded, pace: Pace) -> list[Split]:
