@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hcorosa_cli.acquisition.delays import parse_delays
 from hcorosa_cli.errors import OptionError, blame
 from hcorosa_cli.formats.access import read_bytes
 from hcorosa_cli.inspection.axes import slices_last
@@ -36,18 +37,21 @@ def simulate(
     vary: bool = False,
     frames: int | None = None,
     coil_kind: str = Experiment.coil_kind,
+    off_grid: bool = False,
+    delays: float | Sequence[float] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The centred k-space of `image`, sampled by `pattern` or `mask`, and that mask.
 
     Noise is set by the `psnr` of the fully sampled magnitude, or by `sigma`, the standard
     deviation of the complex noise relative to the image's peak. Several `coils` add an axis
     before the rows, which `reconstruct` needs `axes` to know of. `vary` gives each frame or slice
-    another mask, and `frames` first makes a moving series of one slice.
+    another mask, and `frames` first makes a moving series of one slice. With `off_grid` the
+    samples lie on a trajectory, which is returned in the mask's place, off by any `delays`.
     """
-    experiment, names = (
-        Experiment(pattern, density, psnr, sigma, seed, coils, vary, frames, coil_kind),
-        parse_axes(axes),
-    )
+    late = None if delays is None else parse_delays(delays)
+    assert not isinstance(late, str)
+    settings = pattern, density, psnr, sigma, seed, coils, vary, frames, coil_kind, off_grid, late
+    experiment, names = Experiment(*settings), parse_axes(axes)
     with blame("image", mask="mask"):
         stack = arrange(image, names)
         for doubt in () if names else slices_last(stack):
@@ -76,12 +80,13 @@ def reconstruct(
     keep_phase: bool = False,
     maps: np.ndarray | None = None,
     trajectory: np.ndarray | None = None,
-    shape: tuple[int, int] | None = None,
+    shape: tuple[int, ...] | None = None,
     denoiser: str | Path | None = None,
     jobs: int | None = 1,
     joint: str = Options.joint,
     spokes_per_frame: int | None = None,
     map_sets: str | int = Options.map_sets,
+    delays: str | float | Sequence[float] = "auto",
 ) -> np.ndarray:
     """The image that minimises ‖A s - m‖² + λ R(s), as float32 in the units of `kspace`.
 
@@ -105,6 +110,7 @@ def reconstruct(
         joint=joint,
         map_sets=str(map_sets),
         spokes_per_frame=spokes_per_frame,
+        delays=parse_delays(delays, ("auto", "none")),
     )
     if (options.recipe.name == "pnp") != (denoiser is not None):
         raise OptionError("the method pnp and a denoiser go together")

@@ -89,8 +89,8 @@ def radial_spokes(spokes, samples):
 
 
 def exact_dft(points, shape):
-    """The matrix of the unitary non-uniform DFT, for points (sample, 2)."""
-    places = np.indices(shape).reshape(2, -1) - np.array(shape)[:, None] // 2
+    """The matrix of the unitary non-uniform DFT, for points (sample, axis)."""
+    places = np.indices(shape).reshape(len(shape), -1) - np.array(shape)[:, None] // 2
     return np.exp(-2j * np.pi * points @ places) / np.sqrt(np.prod(shape))
 
 

@@ -1,9 +1,10 @@
-"""Samples anywhere in the plane of k-space, by FINUFFT."""
+"""Samples anywhere in a plane or a volume of k-space, by FINUFFT."""
 
+import hashlib
 import math
 import threading
 from collections.abc import Callable
-from functools import lru_cache, wraps
+from functools import cached_property, reduce, wraps
 from typing import Any
 
 import numpy as np
@@ -12,23 +13,29 @@ from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.errors import require
 from hcorosa_cli.fourier import Shape
 
-ACCURACY = 1e-4
+ACCURACY = {2: 1e-4, 3: 1e-3}  # by the number of axes, as the kernel costs its width to that power
 SINGLE_UP_TO = 1024  # pixels a side; beyond, rounding in single precision exceeds the accuracy
 DENSITY_STEPS = 5
 LANCZOS_STEPS = 8
+MOST_KEPT = 1 << 23  # weights
 _planning = threading.Lock()  # FFTW's planner is not thread-safe
 
 
 def _shared(compute: Callable[["Trajectory"], np.ndarray]) -> Callable[["Trajectory"], np.ndarray]:
     """Compute once for equal trajectories: every slice and every trial of λ has the same ones."""
 
-    @lru_cache(maxsize=128)
-    def cached(points: bytes, shape: Shape) -> np.ndarray:
-        result = compute(Trajectory(np.frombuffer(points).reshape(2, -1), shape))
-        result.flags.writeable = False
+    known: dict[tuple[bytes, Shape], np.ndarray] = {}
+
+    @wraps(compute)
+    def cached(self: "Trajectory") -> np.ndarray:
+        if (result := known.get((self.key, self.shape))) is None:
+            if sum(weights.size for weights in [*known.values()]) > MOST_KEPT:
+                known.clear()
+            known[self.key, self.shape] = result = compute(self)
+            result.flags.writeable = False
         return result
 
-    return wraps(compute)(lambda self: cached(self.key, self.shape))
+    return cached
 
 
 class Trajectory(Encoding):
@@ -36,11 +43,17 @@ class Trajectory(Encoding):
 
     on_grid = False
 
-    def __init__(self, points: np.ndarray, shape: Shape) -> None:
-        self.points, self.shape = points, (shape[0], shape[1])
-        self.key, self.scale = points.astype(float).tobytes(), 1 / math.sqrt(math.prod(shape))
+    def __init__(self, points: np.ndarray, shape: Shape, accuracy: float | None = None) -> None:
+        self.points, self.shape = points, tuple(shape)
+        self.scale = 1 / math.sqrt(math.prod(shape))
         self.dtype = np.dtype(np.complex64 if max(shape) <= SINGLE_UP_TO else np.complex128)
+        self.accuracy = accuracy or ACCURACY[len(shape)]
         self._plan: Any = None
+        self._density: np.ndarray | None = None
+
+    @cached_property
+    def key(self) -> bytes:
+        return hashlib.sha256(np.ascontiguousarray(self.points, float).data).digest()
 
     def forward(self, images: np.ndarray) -> np.ndarray:
         return self._each(self._planned().execute, images, self.points.shape[1:])
@@ -49,15 +62,24 @@ class Trajectory(Encoding):
         return self._each(self._planned().execute_adjoint, samples, self.shape)
 
     @property
-    @_shared
     def density_weights(self) -> np.ndarray:
-        """Pipe and Menon's iteration."""
+        if self._density is None:
+            self._density = self._pipe_and_menon()
+        return self._density
+
+    @_shared
+    def _pipe_and_menon(self) -> np.ndarray:
         # The triangle's spectrum is positive, and zero at every other grid point.
-        doubled = Trajectory(self.points, (2 * self.shape[0], 2 * self.shape[1]))
-        triangle = 4 * np.outer(*(1 - abs(np.arange(-n, n, dtype="f")) / n for n in self.shape))
-        weights = np.ones((1, self.points.shape[1]), np.float32)
+        doubled = Trajectory(self.points, tuple(2 * side for side in self.shape))
+        sides = (2 - 2 * abs(np.arange(-n, n, dtype="f")) / n for n in self.shape)
+        triangle, weights = (
+            reduce(np.multiply.outer, sides),
+            np.ones((1, self.points.shape[1]), "f"),
+        )
         for _ in range(DENSITY_STEPS):
-            weights /= abs(doubled.forward(triangle * doubled.adjoint(weights)))
+            spread = doubled.adjoint(weights)
+            spread *= triangle
+            weights /= abs(doubled.forward(spread))
         return weights[0]
 
     @property
@@ -81,6 +103,13 @@ class Trajectory(Encoding):
     def at(self, points: np.ndarray, shape: Shape) -> "Trajectory":
         return Trajectory(points, shape)
 
+    def coarsened(self, samples: np.ndarray, plane: Shape) -> tuple[Encoding, np.ndarray]:
+        """The field of view stays, so the samples that are left are as crowded as they were."""
+        coarse, kept = super().coarsened(samples, plane)
+        assert isinstance(coarse, Trajectory)
+        coarse._density = self.density_weights[self.within(plane)]
+        return coarse, kept
+
     def _each(self, execute: Callable[..., Any], coils: np.ndarray, shape: Shape) -> np.ndarray:
         results = np.empty((len(coils), *shape), self.dtype)
         for coil, result in zip(coils, results, strict=True):
@@ -93,7 +122,12 @@ class Trajectory(Encoding):
             if self._plan is None:
                 finufft = require("finufft", "scanner", "a trajectory")
                 plan = finufft.Plan(
-                    2, self.shape, eps=ACCURACY, dtype=self.dtype, nthreads=1, upsampfac=1.25
+                    2,
+                    self.shape,
+                    eps=self.accuracy,
+                    dtype=self.dtype,
+                    nthreads=1,
+                    upsampfac=1.25 if self.accuracy > 5e-5 else 2,
                 )
                 plan.setpts(*np.ascontiguousarray(2 * np.pi * self.points, self.dtype.char.lower()))
                 self._plan = plan

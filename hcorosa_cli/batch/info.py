@@ -113,7 +113,7 @@ def _sampling(found: Measurement) -> Facts:
         "result": list(found.shape),
         "coils": len(samples),
         "density": round(float(encoding.density_weights.sum() / np.prod(block.shape)), 4),
-        "calibration": list(centre_of(encoding)),
+        "calibration": None if found.is_solid else list(centre_of(encoding)),
         "fft": found.fft if block.on_grid else "trajectory",
         "model": "real" if real else "complex",
         "sigma": float(f"{channels.noise / norm(block.zero_filled()).max():.3g}"),

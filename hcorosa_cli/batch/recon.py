@@ -7,13 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hcorosa_cli.acquisition.delays import Delays
 from hcorosa_cli.batch.job import Job, Output, describe
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats.access import read_bytes, save
+from hcorosa_cli.formats.access import is_sequence, load_played, read_bytes, save
+from hcorosa_cli.formats.arrays.cfl import VOLUME
 from hcorosa_cli.formats.geometry import Geometry, align
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
 from hcorosa_cli.inspection.inputs import Inputs, Stored
+from hcorosa_cli.inspection.measurement import Measurement
+from hcorosa_cli.inspection.units import CYCLES
 from hcorosa_cli.parallel import Task
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.scan import Reconstruction
@@ -38,12 +42,11 @@ class ReconJob(Job):
 
     def prepare(self) -> None:
         self.started = time.perf_counter()
-        scan = self.load("kspace")
-        assert scan
+        scan, trajectory = self._played()
         scan = scan.overruled(self.options.axes)
         if self.options.axes not in (None, scan.axes) and (scan.raw or scan.bart_layout):
             self.warn(f"--axes is ignored, as the file names its own: {', '.join(scan.axes or ())}")
-        mask, maps, trajectory = map(self.load, ("mask", "maps", "trajectory"))
+        mask, maps = map(self.load, ("mask", "maps"))
         mask = mask and mask.following(scan)
         self.like = self.load("like", "image")
         # The voxel's sides may be known from --like alone.
@@ -57,9 +60,22 @@ class ReconJob(Job):
         self.result = Scan(
             self.work.gathered.image, self.work.measurement.axes, geometry=scan.geometry
         )
-        if not self.options.shape:
+        if self.work.measurement.is_solid:
+            self.result.bart_layout = VOLUME
+        elif not self.options.shape:
             self.result.bart_layout = scan.bart_layout
         self._placed()  # now, so that a mismatch fails before the work
+
+    def _played(self) -> tuple[Scan, Scan | None]:
+        """The k-space and its trajectory. A Pulseq file gives none, but places the samples."""
+        path = self.inputs.get("trajectory")
+        if path and is_sequence(path.path):
+            scan = load_played(self.source, path.path)
+            self.warnings += scan.warnings
+            return scan, None
+        kspace = self.load("kspace")
+        assert kspace
+        return kspace, self.load("trajectory")
 
     def _reference(self, scan: Scan) -> Stored | None:
         """The truth for --lambda best, turned like the k-space."""
@@ -105,6 +121,9 @@ class ReconJob(Job):
             "sigma": gathered.by_slice(lambda outcome: outcome.noise),
             "misfit": gathered.misfit_by_slice(),
         }
+        if found.paths:
+            delays = found.delays or Delays.given((0,), len(found.grid))
+            result |= {"delays": delays.values.tolist(), "eddy_phase": delays.phase.tolist()}
         record = {
             "content": "image",
             "options": work.options.record(),
@@ -121,7 +140,7 @@ class ReconJob(Job):
             describe(found.axes, found.shape),
             f"{found.kspace.coils} coils" * (found.kspace.coils > 1),
             "2 sets of maps" * any(outcome.sets > 1 for outcome in gathered.outcomes),
-            f"{found.fft} FFT" * (found.trajectory is None),
+            _encoding(found),
             _models(gathered.outcomes),
             self.options.method,
             f"joint {result['joint']}" * work.is_sequence,
@@ -130,6 +149,14 @@ class ReconJob(Job):
             f"{time.perf_counter() - self.started:.2f} s",
         ]
         self.summary = ", ".join(filter(None, parts))
+
+
+def _encoding(found: Measurement) -> str:
+    if not found.paths:
+        return f"{found.fft} FFT"
+    unit = f"trajectory in {found.raw.unit}, " if found.raw.unit not in (None, CYCLES) else ""
+    values = found.delays.values.round(2) + 0 if found.delays else ()
+    return f"{unit}delays {','.join(f'{value:g}' for value in values) or 'none'}"
 
 
 def _models(outcomes: list[Outcome]) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 
+import numpy as np
+
 from hcorosa_cli.batch.job import Job, Output, describe
 from hcorosa_cli.formats.access import save
 from hcorosa_cli.formats.scan import Scan, Source
@@ -47,13 +49,18 @@ class SimulateJob(Job):
 
     def finish(self) -> None:
         kspace, mask, sigma = self.result
-        batch = self.image.batch_axes if mask.ndim > 2 else ()
+        batch, off_grid = self.image.batch_axes, self.experiment.off_grid
         coil = ("coil",) * (self.experiment.coils > 1)
-        named = (*self.image.batch_axes, *coil, "row", "col")
-        scans = {"kspace": (kspace, named), "mask": (mask, (*batch, "row", "col"))}
+        named = (*(axis for axis in batch if axis != "depth" or not off_grid), *coil, "row", "col")
+        scans: dict[str, tuple[np.ndarray, Axes | None]] = {
+            "kspace": (kspace, named),
+            "mask": (mask, (*batch * (mask.ndim > 2), "row", "col")),
+            "trajectory": (mask, None),
+        }
         if "image" in self.contents:
             scans["image"] = self.image.whole(), self.image.axes
-        found = {"density": float(mask.mean()), "sigma": sigma, "fft": "centered"}
+        density = self.experiment.density if off_grid else float(mask.mean())
+        found = {"density": density, "sigma": sigma, "fft": "centered"}
         with staged() as staging:
             for content, output in zip(self.contents, self.outputs, strict=True):
                 array, axes = scans[content]
@@ -63,11 +70,15 @@ class SimulateJob(Job):
                     **self.record,
                     "result": found,
                 }
-                scan = Scan(array, axes, geometry=self.geometry, title=content)
+                placed = content == "image" or not off_grid
+                scan = Scan(array, axes, geometry=self.geometry if placed else None, title=content)
                 save(scan, *output[:2], record, staging)
-        pattern = self.request["pattern"] or "given"
+        pattern, kind = self.request["pattern"] or "given", "trajectory" if off_grid else "mask"
         self.summary = (
-            f"{describe(self.image.axes, self.image.shape)}, {pattern} mask, "
+            f"{describe(self.image.axes, self.image.shape)}, {pattern} {kind}, "
             f"{f'{self.experiment.coils} coils, ' * len(coil)}"
-            f"density {mask.mean():.2%}, σ {sigma:.3g}"
+            f"density {density:.2%}, σ {sigma:.3g}"
         )
+        if off_grid:
+            sides = self.image.shape[-mask.shape[-1] :]
+            self.summary += f"; recon needs --shape {'x'.join(map(str, sides))}"

@@ -12,8 +12,13 @@ from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.fourier import Shape
 
-Crop = tuple[slice, slice]
+Crop = tuple[slice, ...]
 WHOLE: Crop = slice(None), slice(None)
+
+
+def cropped(image: np.ndarray, crop: Crop) -> np.ndarray:
+    window: Any = ..., *crop
+    return image[window]
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Block:
     shape: Shape
     """The image's two or three sides."""
     trajectory: np.ndarray | None = None
-    """(2, sample) in cycles per pixel, for each plane."""
+    """(axis, sample) in cycles per pixel: for each plane, or for the whole of a `depth` block."""
     maps: np.ndarray | None = None
     noise: np.ndarray | None = None
     """A noise scan, (coil, sample)."""
@@ -35,12 +40,12 @@ class Block:
     """Other k-space to take the coil maps from."""
     reference: np.ndarray | None = None
     crop: Crop = WHOLE
-    """The part of each plane that is the result."""
+    """The part of the last two or three axes that is the result."""
     axis: str | None = None
     """The first of three axes: `time`, `slice`, or `depth` if it too is Fourier encoded."""
     sides: tuple[float, ...] = (1.0, 1.0, 1.0)
     unit: float = 1.0
-    """What the samples and the noise scan were divided by."""
+    """What all samples were divided by."""
 
     def scaled(self) -> "Block":
         """With a largest sample of 1, so that no choice of units overflows single precision."""
@@ -49,8 +54,13 @@ class Block:
             self,
             values=(self.values / (unit or 1)).astype(np.complex64, copy=False),
             noise=None if self.noise is None else self.noise / (unit or 1),
+            calibration=None if self.calibration is None else self.calibration / (unit or 1),
             unit=unit,
         )
+
+    @property
+    def result_shape(self) -> Shape:
+        return cropped(np.broadcast_to(False, self.shape), self.crop).shape
 
     @property
     def needs_maps(self) -> bool:
@@ -99,4 +109,6 @@ class Block:
         return self.values[0][at], self.mask[at]
 
     def _encoding(self, mask: np.ndarray, path: np.ndarray | None) -> Encoding:
-        return Grid.of(mask) if path is None else Trajectory(path[:, mask], self.shape[-2:])
+        return (
+            Grid.of(mask) if path is None else Trajectory(path[:, mask], self.shape[-len(path) :])
+        )

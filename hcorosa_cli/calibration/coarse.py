@@ -83,12 +83,13 @@ class Coarse:
 
 
 def enlarged(image: np.ndarray, shape: Shape) -> np.ndarray:
-    """A coarse image on a finer plane with the same border, by linear interpolation."""
-    rows, cols = (
-        interpolator((np.arange(new) + 0.5) * old / new - 0.5, old)
-        for old, new in zip(image.shape[-2:], shape, strict=True)
-    )
-    return rows @ image @ cols.T
+    """A coarse image on finer last axes with the same border, by linear interpolation."""
+    for new in reversed(shape):
+        old = image.shape[-1]
+        matrix = interpolator((np.arange(new) + 0.5) * old / new - 0.5, old)
+        finer = image.reshape(-1, old) @ matrix.T
+        image = np.moveaxis(finer.reshape(*image.shape[:-1], new), -1, -len(shape))
+    return np.ascontiguousarray(image)
 
 
 def interpolator(places: np.ndarray, count: int) -> np.ndarray:

@@ -16,7 +16,6 @@ from hcorosa_cli.solver.derivatives import unit
 KERNEL = 6
 THRESHOLD = 0.02  # of the calibration matrix's largest singular value
 RISE = 0.5, 0.8  # the eigenvalues between which a set fades in
-GRIDDING_STEPS = 30
 GRID = 48  # the maps are smooth, so they are found at so many places along each axis
 
 
@@ -84,10 +83,7 @@ def _gridded(encoding: Encoding, samples: np.ndarray, region: Shape) -> np.ndarr
     places = encoding.points.T * encoding.shape
     near = (abs(places + 0.25) < [rows / 2, cols / 2]).all(1)
     small = encoding.at((places[near] / [rows, cols]).T, (rows, cols))
-    images = small.adjoint(small.weights * samples[:, near])
-    for _ in range(0 if small.on_grid else GRIDDING_STEPS):
-        images += small.adjoint(small.weights * (samples[:, near] - small.forward(images)))
-    return resize_centred(to_kspace(images), region)
+    return resize_centred(to_kspace(small.gridded(samples[:, near])), region)
 
 
 def _spread(values: np.ndarray, shape: Shape) -> np.ndarray:

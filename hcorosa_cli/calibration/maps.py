@@ -13,6 +13,7 @@ from hcorosa_cli.calibration.coarse import Coarse
 from hcorosa_cli.calibration.coils import Channels, mix
 from hcorosa_cli.calibration.judge import Choice, choose_maps
 from hcorosa_cli.calibration.pooling import pooled, some_frames
+from hcorosa_cli.calibration.walsh import volume_maps
 from hcorosa_cli.fourier import measured, resize_centred, to_image
 from hcorosa_cli.solver.derivatives import norm
 from hcorosa_cli.threads import share
@@ -42,27 +43,19 @@ def estimated_maps(
     a combination of the coils.
     """
 
-    def of_plane(view: tuple[Encoding, np.ndarray]) -> Choice:
-        frames = None
-        if isinstance(view[0], Series):
-            frames, view = Coarse(*some_frames(*view), channels.noise), pooled(*view)
-        return choose_maps(Coarse(*view, channels.noise), frames, block.shape[-2:], sets)
-
-    found = share(of_plane, _views(block, encoding, channels))
-    count = max(choice.maps.shape[1] for choice in found)
-    padded = [np.pad(m, [(0, 0), (0, count - m.shape[1]), (0, 0), (0, 0)]) for m, *_ in found]
-    stacked = block.axis not in (None, "time")
-    maps = np.stack(padded, 2) if stacked else padded[0]
+    if block.axis == "depth" and not block.on_grid:
+        values, guide = volume_maps(encoding, channels.samples)
+        found = Choice(values[:, None], guide, folds=False)
+    else:
+        found = _chosen(block, encoding, channels, sets)
+    maps = found.maps
     # Q leaves norms as they are, so R gives the coils' from no more rows than there are channels.
     unmix = np.linalg.pinv(channels.matrix)
     turn = mix(phase_coil.conj() @ unmix, maps) + 1e-20
     shading = norm(mix(np.linalg.qr(unmix)[1], maps)) * (turn / abs(turn))
-    warnings = (f"{FOLDS}; try --map-sets 2",) * (sets == "1" and any(c.folds for c in found))
-    misfit = found[len(found) // 2].misfit
-    images = [choice.image for choice in found if choice.image is not None]
-    if block.calibration is not None or len(images) < len(found):
-        return Maps(maps, shading, warnings, misfit)
-    return Maps(maps, shading, warnings, misfit, np.array(images) if stacked else images[0])
+    warnings = (f"{FOLDS}; try --map-sets 2",) * (sets == "1" and found.folds)
+    image = found.image if block.calibration is None else None
+    return Maps(maps, shading, warnings, found.misfit, image)
 
 
 def given_maps(maps: np.ndarray, channels: Channels) -> Maps:
@@ -80,6 +73,25 @@ def given_maps(maps: np.ndarray, channels: Channels) -> Maps:
         overlap = abs((mixed[:, 0].conj() * mixed[:, 1]).sum(0)) * inverse.prod(0)
         inverse /= np.sqrt(1 + overlap)
     return Maps(mixed * inverse, inverse / size)
+
+
+def _chosen(block: Block, encoding: Encoding, channels: Channels, sets: str) -> Choice:
+    """The judge's choice for each plane that has maps of its own, stacked if there are several."""
+
+    def of_plane(view: tuple[Encoding, np.ndarray]) -> Choice:
+        frames = None
+        if isinstance(view[0], Series):
+            frames, view = Coarse(*some_frames(*view), channels.noise), pooled(*view)
+        return choose_maps(Coarse(*view, channels.noise), frames, block.shape[-2:], sets)
+
+    found = share(of_plane, _views(block, encoding, channels))
+    if block.axis in (None, "time"):
+        return found[0]
+    count = max(choice.maps.shape[1] for choice in found)
+    padded = [np.pad(m, [(0, 0), (0, count - m.shape[1]), (0, 0), (0, 0)]) for m, *_ in found]
+    images = [choice.image for choice in found if choice.image is not None]
+    image = np.array(images) if len(images) == len(found) else None
+    return Choice(np.stack(padded, 2), image, any(choice.folds for choice in found))
 
 
 def _views(

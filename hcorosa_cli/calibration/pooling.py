@@ -28,7 +28,7 @@ def still_kspace(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
 def pooled(series: Encoding, samples: np.ndarray) -> tuple[Encoding, np.ndarray]:
     """The encoding and samples of one still image that stands for all frames."""
     if not series.on_grid:
-        return series.at(series.points, series.shape[-2:]), samples
+        return series.at(series.points, series.shape[1:]), samples
     kspace = _filled(series, samples)
     still = still_kspace(kspace, measured(kspace))
     return Grid.of(measured(still)), still[:, measured(still)]

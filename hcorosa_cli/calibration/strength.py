@@ -14,6 +14,9 @@ from hcorosa_cli.solver.proximal import square
 
 SLOPE, FLOOR = 0.85, 0.001
 LEAST = 1e-6
+SOLID = (
+    2  # a 3-D trajectory's spokes are oversampled and crowd in the centre, which weights the data
+)
 QUIET = 0.0002  # below this σ, the gaps set λ
 # On `coil_features`, from 250 cases: wires and loops, three kinds of phase, and σ from 0.
 COIL_FIT = np.array([1.78, 1.69, 0.73, 0.55, -0.41])
@@ -35,7 +38,9 @@ def sense_level(data: Sense, noise: float, misfit: float) -> float:
     outer = outer_noise(data.samples, encoding.distance)
     noise = (noise * min(noise, outer)) ** 0.5
     if len(encoding.shape) > 2:
-        return _level(noise, known)
+        return _level(
+            noise * (SOLID if len(encoding.points) == 3 and not encoding.on_grid else 1), known
+        )
     if len(data.samples) > 1:
         fitted = math.exp(COIL_FIT @ coil_features(data, noise, misfit))
         return min(fitted, _level(3 * noise, known)) if known > 0.9 else fitted
@@ -47,7 +52,7 @@ def sense_level(data: Sense, noise: float, misfit: float) -> float:
 
 
 def coil_features(data: Sense, noise: float, misfit: float) -> np.ndarray:
-    """What log λ is linear in: the logs of σ, of the maps' misfit, of the share known, and of detail.
+    """What log λ is linear in: the logs of σ, the maps' misfit, the share known, and the detail.
 
     The misfit holds what σ misses in real scans: correlated noise, and errors of the model. The
     detail is the RMS gradient of the zero-filled image.

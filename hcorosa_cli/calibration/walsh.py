@@ -5,11 +5,14 @@ The covariance holds no trace of the image's phase, so an image may change its s
 
 import numpy as np
 
+from hcorosa_cli.acquisition.encoding import Encoding, ramp
+from hcorosa_cli.calibration.coarse import enlarged
 from hcorosa_cli.calibration.coils import principal_coil
 from hcorosa_cli.solver.derivatives import norm, unit
 
 WINDOW = 0.02  # a Gaussian's width, as a share of the field of view
 POWER_STEPS = 4
+VOLUME_SIDE, VOLUME_BLUR = 32, 0.022
 ALIGNING_WINDOW, ALIGNING_STEPS = 0.15, 12
 
 
@@ -22,6 +25,23 @@ def walsh_maps(images: np.ndarray) -> np.ndarray:
     for _ in range(POWER_STEPS):
         maps = unit((covariance * maps).sum(1))
     return aligned(maps, power)
+
+
+def volume_maps(encoding: Encoding, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Maps (coil, depth, row, col) from the centre of a 3-D trajectory, and their coarse image."""
+    full = np.array(encoding.shape)
+    sides = np.minimum(full, VOLUME_SIDE)
+    cycles = encoding.points * full[:, None]
+    kept = (abs(cycles) < sides[:, None] / 2).all(0)
+    # The grids share their border, so that the maps can be interpolated.
+    shift = (sides // 2 + 0.5) * full / sides - 0.5 - full // 2
+    taper = np.exp(-2 * (np.pi * VOLUME_BLUR) ** 2 * np.sum(cycles[:, kept] ** 2, 0))
+    values = samples[:, kept] * ramp(encoding.points[:, kept], shift) * taper.astype(np.float32)
+    small = encoding.at(cycles[:, kept] / sides[:, None], tuple(sides.tolist()))
+    images = small.gridded(values)
+    maps = walsh_maps(images[:, None])
+    image = enlarged((maps.conj() * images).sum(0), (full[0], *sides[1:]))
+    return unit(enlarged(maps, encoding.shape)), image
 
 
 def aligned(maps: np.ndarray, power: np.ndarray) -> np.ndarray:

@@ -37,12 +37,13 @@ def _choice(name: str, text: str) -> Any:
     )
 
 
-def _shape(ctx: object, param: object, text: str | None) -> tuple[int, int] | None:
+def _shape(ctx: object, param: object, text: str | None) -> tuple[int, ...] | None:
     if text is None:
         return None
-    if not (match := re.fullmatch(r"\s*(\d+)\s*(?:[xX×,]\s*(\d+)\s*)?", text)):
-        raise click.BadParameter(f"{text!r} is not a size such as 256x256")
-    return int(match[1]), int(match[2] or match[1])
+    if not re.fullmatch(r"\s*\d+\s*([xX×,]\s*\d+\s*){0,2}", text):
+        raise click.BadParameter(f"{text!r} is not a size such as 256x256 or 32x112x80")
+    sides = tuple(map(int, re.findall(r"\d+", text)))
+    return sides * 2 if len(sides) == 1 else sides
 
 
 @click.command()
@@ -80,9 +81,16 @@ def _shape(ctx: object, param: object, text: str | None) -> tuple[int, int] | No
 @common.axes_option
 @click.option("--maps", type=common.SOURCE, help="Coil sensitivities.  [default: from the data]")
 @_choice("map_sets", "Two describe a field of view that folds.")
-@click.option("--trajectory", type=common.SOURCE, help="Where samples lie, in cycles per pixel.")
+@click.option("--trajectory", type=common.SOURCE, help="Where samples lie, or a Pulseq .seq file.")
 @click.option(
-    "--shape", metavar="ROWSxCOLS", callback=_shape, help="The image's, for --trajectory."
+    "--shape", metavar="[DEPTHx]ROWSxCOLS", callback=_shape, help="The image's, for --trajectory."
+)
+@click.option(
+    "--delays",
+    metavar="auto|none|A,B,...",
+    default="auto",
+    show_default=True,
+    help="Gradient delays in samples: for each axis, and then for each pair.",
 )
 @click.option("--spokes-per-frame", type=int, metavar="N", help="Cut a radial scan into frames.")
 @click.option("--like", type=common.SOURCE, help="Take this image's geometry, patient and study.")

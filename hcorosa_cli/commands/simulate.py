@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from hcorosa_cli.acquisition.delays import parse_delays
 from hcorosa_cli.batch.discovery import find_scans, images_in, is_batch
 from hcorosa_cli.batch.job import run
 from hcorosa_cli.batch.simulate import SimulateJob
@@ -45,6 +46,13 @@ def _share(ctx: Any, param: Any, text: str | None) -> float | None:
     callback=_share,
     help=f"The share of k-space to sample, as 0.1 or 10%.  [default: {Experiment.density}]",
 )
+@click.option("--off-grid", is_flag=True, help="A true trajectory, in NAME_trajectory.npy.")
+@click.option(
+    "--delays",
+    metavar="A,B,...",
+    callback=lambda ctx, param, text: None if text is None else parse_delays(text),
+    help="Gradient delays in samples, which the trajectory's file leaves out.",
+)
 @click.option("--mask-from", type=common.SOURCE, help="Sample with this mask instead.")
 @click.option("--psnr", type=float, metavar="DB", help="Add noise that gives this PSNR.")
 @click.option("--sigma", type=float, metavar="S", help="Add noise of this σ, relative to the peak.")
@@ -59,7 +67,7 @@ def _share(ctx: Any, param: Any, text: str | None) -> float | None:
 @click.option("--frames", type=int, help="First make a moving series of IMAGE, as NAME_series.npy.")
 @common.axes_option
 @click.option("--kspace", type=common.PATH, help="Or - to pipe it.  [default: NAME_kspace.npy]")
-@click.option("--mask", type=common.PATH, help="[default: NAME_mask.npy]")
+@click.option("--mask", type=common.PATH, help="Or the trajectory.  [default: NAME_mask.npy]")
 @click.option("-o", "--output", "folder", type=common.PATH, help="The folder for default names.")
 @common.format_option
 @common.force_option
@@ -84,6 +92,9 @@ def simulate(
         raise OptionError("--mask-from replaces --pattern and --density; give one or the other")
     if mask_from and given["vary"]:
         raise OptionError("--vary draws patterns; with --mask-from, give a mask for each frame")
+    suffixes = {path.suffix.lower() for path in (kspace, mask) if path and path != STREAM}
+    if given["off_grid"] and (format_name not in (None, "npy") or suffixes - {".npy"}):
+        raise OptionError("--off-grid writes NPY files alone")
     if kspace == mask == STREAM:
         raise OptionError("only one output can be -, standard output")
     common.check_one_stream(image, mask_from)
@@ -91,7 +102,9 @@ def simulate(
 
     def job(image: Source, name: str, mask_from: Source | None, folder: Path) -> SimulateJob:
         # In a pipe the k-space's zeros tell the mask, so none is written unless asked for.
-        wanted = {"kspace": kspace} | ({"mask": mask} if mask or kspace != STREAM else {})
+        wanted = {"kspace": kspace}
+        if experiment.off_grid or mask or kspace != STREAM:
+            wanted["trajectory" if experiment.off_grid else "mask"] = mask
         name += "_series" * bool(experiment.frames)
         outputs = {
             content: common.named_output(path, format_name)

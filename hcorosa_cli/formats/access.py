@@ -21,6 +21,23 @@ def load(source: Source, role: str = "image") -> Scan:
     return scan
 
 
+def is_sequence(path: Path) -> bool:
+    return path.suffix.lower() == ".seq"
+
+
+def load_played(source: Source, sequence: Path) -> Scan:
+    """K-space whose samples a Pulseq file places: a raw file's, or an array of its readouts."""
+    from hcorosa_cli.formats.raw import pulseq
+
+    scan = load(source._replace(sequence=sequence), "kspace")
+    if scan.raw:
+        return scan
+    with blame(source):
+        placed = pulseq.placed_array(scan.array, sequence)
+    placed.warnings = [f"{source}: {message}" for message in placed.warnings]
+    return placed
+
+
 def read_bytes(path: Path) -> bytes:
     with reading(path):
         return path.read_bytes()

@@ -63,8 +63,14 @@ def files_of(source: Source) -> list[Path]:
     if source.path == STREAM:
         return []
     if not source.path.is_dir():
-        return parts_of(source.path)
+        played = sequences_beside(source.path) if source.path.suffix.lower() == ".dat" else []
+        return [*parts_of(source.path), *played]
     return [*(source.files or visible_files(source.path)), sidecar.path_of(source.path)]
+
+
+def sequences_beside(path: Path) -> list[Path]:
+    """The Pulseq files that a Siemens scan may have been played from."""
+    return sorted(other for other in path.parent.glob("*.[sS][eE][qQ]") if other.is_file())
 
 
 def check_replaceable(path: Path, entry: Format) -> None:

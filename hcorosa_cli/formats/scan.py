@@ -21,6 +21,8 @@ class Source(NamedTuple):
     """Which of the file's or folder's scans, written after a colon."""
     files: tuple[Path, ...] = ()
     """The files of a DICOM series or of a Bruker scan."""
+    sequence: Path | None = None
+    """The Pulseq file that was played, if the user named it."""
 
     def __str__(self) -> str:
         if self.path == STREAM:

@@ -11,15 +11,18 @@ import numpy as np
 from hcorosa_cli.calibration.centre import ghost
 from hcorosa_cli.calibration.phase import peak_offset
 from hcorosa_cli.errors import DataError, Doubt
-from hcorosa_cli.fourier import PLANE, resize_centred
+from hcorosa_cli.fourier import PLANE, Shape, resize_centred
 from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.axes import encoded_axes, slices_are_coils
 from hcorosa_cli.inspection.inputs import Hints, Stored
 from hcorosa_cli.inspection.layout import check_mask
 from hcorosa_cli.inspection.survey import Survey
+from hcorosa_cli.inspection.trajectories import Paths
 from hcorosa_cli.stack import check_peak, in_slice, is_encoded
 
 SPARSE_CENTRE = 0.7  # of the middle 5 x 5
+RINGS = 0.6, 1.1, 1.6, 2.5  # cycles per field of view
+HOLLOW, RISING = 0.5, 1.25
 SHIFTS = {
     (True, True): "shifted",
     (True, False): "shifted-rows",
@@ -38,6 +41,9 @@ class Case(NamedTuple):
     fft: str
     """The one that it is taken to follow."""
     has_maps: bool
+    paths: Paths | None
+    shape: Shape
+    """The image's."""
 
 
 Check = Callable[[Case], Iterator[str]]
@@ -141,6 +147,34 @@ def maps_can_be_estimated(case: Case) -> Iterator[str]:
             yield f"the centre of k-space is sparse{where}, so the maps may be wrong; pass --maps"
 
 
+def samples_are_unweighted(case: Case) -> Iterator[str]:
+    """Density weights make a hollow in the centre of k-space, and raise the noise outwards."""
+    assert case.paths
+    where = dict(zip(case.survey.sampled.kspace.axes, case.survey.index, strict=False))
+    at = case.paths.at(where.get("time", 0), where.get("slice", 0))
+    cycles = case.paths.points[at] * np.array(case.shape)[:, None]
+    sizes, radius = (
+        np.linalg.norm(case.survey.measured[:, 0], axis=0),
+        np.linalg.norm(cycles, axis=0),
+    )
+    centre = sizes[radius <= radius.min() + 0.05].mean()
+    # A delay moves the echo to one side of the centre, whereas weights leave a peak on both.
+    outwards = np.sum(cycles * case.paths.steps[at], 0) > 0
+    rings = (side & (abs(radius - r) < 0.3) for side in (outwards, ~outwards) for r in RINGS)
+    levels = np.reshape([sizes[ring].mean() if ring.any() else 0 for ring in rings], (2, -1)).max(1)
+    hollow = radius.min() < 0.6 and centre < HOLLOW * levels[levels > 0].min(initial=np.inf)
+    middle, edge = (
+        sizes[abs(radius / radius.max() - share) < 0.1].sum()
+        / max(np.count_nonzero(abs(radius / radius.max() - share) < 0.1), 1)
+        for share in (0.4, 0.8)
+    )
+    if (hollow and levels.any()) or edge > RISING * middle > 0:
+        yield (
+            "its samples seem to have been multiplied by density weights, so the image may show "
+            "little but edges; divide the weights out"
+        )
+
+
 CHECKS: list[Check] = [
     mask_matches,
     holds_signal,
@@ -151,4 +185,4 @@ CHECKS: list[Check] = [
     centre_is_measured,
     maps_can_be_estimated,
 ]
-TRAJECTORY_CHECKS: list[Check] = [holds_signal]
+TRAJECTORY_CHECKS: list[Check] = [holds_signal, samples_are_unweighted]

@@ -11,6 +11,8 @@ from hcorosa_cli.stack import Stack, arrange_maps, finite, stack_of
 def checked_maps(given: Stored, hints: Hints, found: Measurement) -> Stack:
     """Maps whose coil axis holds the first set, and then any second."""
     kspace, shape = found.kspace, given.data.shape
+    if found.is_solid:
+        hints = hints._replace(axes=(*["coil"] * (kspace.coils > 1), "slice", "row", "col"))
     maps = given.stack(role="maps") if given.axes else _by_set(given.array, hints, found)
     if maps.coils == 2 * kspace.coils > 2:
         first, second = np.split(maps.whole(), 2, -3)
@@ -24,8 +26,9 @@ def checked_maps(given: Stored, hints: Hints, found: Measurement) -> Stack:
         turned = found.sliced(space)
         maps = stack_of(turned.swapaxes(-4, -3) if maps.coils > 1 else turned, maps.axes)
     coils = maps.coils // (2 if maps.coils == 2 * kspace.coils > 2 else 1)
-    batch = kspace.batch[len(kspace.batch) - len(maps.batch) :]
-    if (maps.batch, coils, maps.plane) != (batch, kspace.coils, found.grid):
+    batch = (*kspace.batch, *found.grid[:-2])
+    batch = batch[len(batch) - max(len(maps.batch), found.is_solid) :]
+    if (maps.batch, coils, maps.plane) != (batch, kspace.coils, found.grid[-2:]):
         plane = found.shape[-2:] if found.readout else found.grid
         raise DataError(
             f"its shape is {shape}; the k-space needs {(kspace.coils, *plane)} as coil, row, col, "
@@ -41,7 +44,9 @@ def checked_maps(given: Stored, hints: Hints, found: Measurement) -> Stack:
 def _by_set(array: np.ndarray, hints: Hints, found: Measurement) -> Stack:
     """An axis of 2, first or last, holds sets unless the k-space has such an axis."""
     array, kspace = array.squeeze() if array.ndim > len(found.kspace.shape) else array, found.kspace
-    spare = array.ndim > len(kspace.shape) or (array.ndim == 4 and kspace.batch[-1] != 2)
+    spare = array.ndim > len(kspace.shape) + found.is_solid or (
+        array.ndim == 4 and found.batch[-1] != 2 and not found.is_solid
+    )
     place = next((n for n in (0, -1) if array.ndim > 3 and array.shape[n] == 2), None)
     if place is None or not spare or kspace.coils == 1 or array.dtype.kind != "c":
         return arrange_maps(array, hints.axes)

@@ -26,6 +26,8 @@ class Raw(NamedTuple):
     """If the samples are off the grid, as `--trajectory` would give it."""
     shape: Shape | None = None
     """The image's that goes with that trajectory, before the crop."""
+    unit: str | None = None
+    """The unit that the file had it in."""
 
 
 @dataclass
@@ -34,8 +36,8 @@ class Stored:
     axes: Axes | None = None
     """None if the file doesn't name them."""
     raw: Raw | None = None
-    in_pixels: bool = False
-    """Whether a trajectory is in BART's units, pixels of k-space."""
+    unit: str | None = None
+    """A trajectory's, if its file names it. See `units`."""
     order: Axes | None = None
     """If `axes` are only what is usual for the format: the same, in the order of the file."""
     as_stored: Callable[[], np.ndarray] | None = None

@@ -14,7 +14,8 @@ from hcorosa_cli.inspection.inputs import Hints, Inputs, Raw, Stored
 from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.inspection.parts import as_complex, with_parts
 from hcorosa_cli.inspection.survey import Sampled, Survey
-from hcorosa_cli.inspection.trajectories import arrange_samples
+from hcorosa_cli.inspection.trajectories import Paths, arrange_samples
+from hcorosa_cli.inspection.units import CYCLES
 from hcorosa_cli.inspection.volumes import sliced
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.memory import check_memory
@@ -25,26 +26,33 @@ def inspect(inputs: Inputs, hints: Hints) -> Measurement:
     warnings: list[str] = []
     inputs, hints = _with_own_trajectory(inputs, hints)
     stored = with_parts(inputs.kspace.named(hints.axes))
-    sampled, trajectory = _arranged(inputs._replace(kspace=stored), hints, warnings)
-    raw, on_grid, grid = stored.raw, trajectory is None, hints.shape or sampled.kspace.plane
+    sampled, paths = _arranged(inputs._replace(kspace=stored), hints, warnings)
+    raw, on_grid, grid = stored.raw, paths is None, hints.shape or sampled.kspace.plane
+    if paths and paths.points.shape[2] == 2:
+        grid = grid[-2:]
+    elif paths and len(grid) == 2:  # a stack, with as many slices as partitions
+        grid = (stored.array.shape[(stored.axes or ()).index("depth")], *grid)
     # The result must fit in memory, and that is known before a long file is read.
     check_memory(4 * len(sampled.kspace) * math.prod(grid))
     survey = Survey(sampled, on_grid)
     seems = "auto" if not on_grid else "centered" if raw else stored.fft or _convention(survey)
     fft = seems if hints.fft == "auto" else hints.fft
     for check in CHECKS if on_grid else TRAJECTORY_CHECKS:
-        warnings += check(Case(survey, hints, stored, seems, fft, bool(inputs.maps)))
+        warnings += check(Case(survey, hints, stored, seems, fft, bool(inputs.maps), paths, grid))
 
-    found = Measurement(sampled, grid, raw or Raw(), survey.covariance, trajectory)
+    found = Measurement(sampled, grid, raw or Raw(), survey.covariance, paths)
     found.fft = found.held_as = fft
     found.warnings, found.is_3d = warnings, found.raw.is_3d
-    found.varies = survey.varies() if trajectory is None else bool(np.ptp(trajectory, 0).any())
+    found.varies = bool(np.ptp(paths.points, 0).any()) if paths else survey.varies()
     found.stored_axes, found.stored_shape = sampled.kspace.axes, sampled.kspace.shape
     found.strongest, encoded = survey.index, math.prod(grid)
-    if "depth" in sampled.kspace.axes:
+    if found.is_solid:
+        found.readout, found.is_3d = None, True
+    elif "depth" in sampled.kspace.axes:
         encoded *= sampled.kspace.batch[-1]
         found.sampled, found.readout = sliced(survey, fft, on_grid)
-        found.grid, found.held_as, found.is_3d = hints.shape or found.kspace.plane, "centered", True
+        found.grid, found.held_as = grid if paths else found.kspace.plane, "centered"
+        found.is_3d = True
         found.strongest = (*survey.index[:-1], found.kspace.batch[-1] // 2)
     if hints.fft_norm == "backward":
         found.gain = 1 / math.sqrt(encoded)
@@ -65,15 +73,13 @@ def _with_own_trajectory(inputs: Inputs, hints: Hints) -> tuple[Inputs, Hints]:
         return inputs, hints
     if hints.shape:
         inputs = inputs._replace(kspace=replace(inputs.kspace, raw=raw._replace(crop=WHOLE)))
-    path = inputs.trajectory or Stored(raw.trajectory)
+    path = inputs.trajectory or Stored(raw.trajectory, unit=CYCLES)
     return inputs._replace(trajectory=path), hints._replace(
         axes=None, shape=hints.shape or raw.shape
     )
 
 
-def _arranged(
-    inputs: Inputs, hints: Hints, warnings: list[str]
-) -> tuple[Sampled, np.ndarray | None]:
+def _arranged(inputs: Inputs, hints: Hints, warnings: list[str]) -> tuple[Sampled, Paths | None]:
     """The k-space with its axes named and its masks, and any trajectory."""
     stored, trajectory, masks = inputs.kspace, None, None
     if inputs.trajectory is None:

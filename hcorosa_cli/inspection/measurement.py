@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.acquisition.delays import Delays
+from hcorosa_cli.calibration.block import Block, cropped
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.inputs import Raw
 from hcorosa_cli.inspection.survey import Sampled
+from hcorosa_cli.inspection.trajectories import Paths
 from hcorosa_cli.stack import Axes, Index, Stack
 
 
@@ -17,11 +19,13 @@ class Measurement:
     sampled: Sampled
     """With a trajectory, each coil's samples form one row."""
     grid: Shape
+    """The image's plane before any crop, or its volume if a trajectory fills that."""
     raw: Raw
     covariance: np.ndarray
     """The coils', over the strong samples of the whole scan."""
-    trajectory: np.ndarray | None = None
-    """(frame, 2, sample) in cycles per pixel, with one frame if all share it."""
+    paths: Paths | None = None
+    delays: Delays | None = None
+    """Those that the blocks' trajectories are corrected for."""
     maps: Stack | None = None
     reference: Stack | None = None
     fft: str = "auto"
@@ -50,12 +54,22 @@ class Measurement:
     @property
     def axes(self) -> Axes:
         """The result's."""
-        return *self.kspace.batch_axes, "row", "col"
+        return *self.kspace.batch_axes, *["slice"] * self.is_solid, "row", "col"
+
+    @property
+    def is_solid(self) -> bool:
+        """Whether a 3-D trajectory measures each volume at once, so that it has no slices yet."""
+        return len(self.grid) == 3
+
+    @property
+    def batch(self) -> Shape:
+        """The counts of frames and of our slices."""
+        return self.shape[:-2] if self.is_solid else self.kspace.batch
 
     @property
     def shape(self) -> Shape:
         """The result's."""
-        sides = [*self.kspace.batch, *np.empty(self.grid, bool)[self.raw.crop].shape]
+        sides = [*self.kspace.batch, *cropped(np.broadcast_to(0, self.grid), self.raw.crop).shape]
         if self.readout:
             sides.insert(len(sides) - 3 + self.readout, sides.pop(-3))
         return tuple(sides)
@@ -69,12 +83,18 @@ class Measurement:
         return np.moveaxis(result, self.readout - 3, -3) if self.readout else result
 
     def slice(self, index: Index) -> Block:
-        (values, mask), maps, trajectory = self._centred(index), None, None
-        if self.trajectory is not None:
-            trajectory = self.trajectory[index[0] if len(self.trajectory) > 1 else 0]
+        """What `index` reads of the k-space: a slice, or a solid scan's volume."""
+        values, mask = self._centred(index)
+        maps = trajectory = reference = None
+        if self.paths:
+            trajectory, steps = self.path(index)
+            if self.delays:
+                trajectory = trajectory + self.delays.matrix @ steps
+                values = values * self.delays.turn(steps)
         if self.maps is not None:
-            own = index[len(index) - len(self.maps.batch) :]
-            maps = self.maps.read(own).reshape(-1, *self.grid)
+            maps = np.moveaxis(self._part(self.maps, index), 0, len(self.grid) - 2)
+        if self.reference is not None:
+            reference = self._part(self.reference, index).squeeze(-3)
         calibrates = maps is None and len(values) > 1 and trajectory is None
         other = self.raw.calibration(index) if calibrates and self.raw.calibration else None
         return Block(
@@ -84,14 +104,33 @@ class Measurement:
             trajectory,
             maps,
             None if self.raw.noise is None else self.gain * self.raw.noise,
-            other,
-            None if self.reference is None else self.reference.read(index),
+            None if other is None else self.gain * other,
+            reference,
             self.raw.crop,
+            "depth" if self.is_solid else None,
+            self.sides if self.is_solid else Block.sides,
         )
+
+    def path(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
+        """The nominal points and steps of the samples that `index` reads."""
+        assert self.paths
+        where = dict(zip(self.kspace.axes, index, strict=False))
+        at = self.paths.at(where.get("time", 0), where.get("slice", 0))
+        return self.paths.points[at], self.paths.steps[at]
+
+    def _part(self, stack: Stack, index: Index) -> np.ndarray:
+        """(coil, row, col) of an array that may lack the first axes, with any slices before it."""
+
+        def plane(at: Index) -> np.ndarray:
+            return stack.read(at[len(at) - len(stack.batch) :]).reshape(-1, *stack.plane)
+
+        if self.is_solid:
+            return np.stack([plane((*index, n)) for n in range(stack.batch[-1])])
+        return plane(index)
 
     def _centred(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
         values, mask = self.sampled.read(index)
-        if self.trajectory is not None:
-            return values[:, 0], np.ones(mask.size, bool)
+        if self.paths:  # only a stack's missing partitions are gaps
+            return values[:, 0], mask[0] | (not self.is_solid)
         centred = conventions.centre_kspace(np.where(mask, values, 0), self.held_as)
         return centred, conventions.centre_mask(mask, self.held_as)

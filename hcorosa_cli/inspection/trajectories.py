@@ -1,67 +1,60 @@
-"""Trajectories and their samples as people store them."""
+"""Samples off the grid, matched with their trajectory."""
 
-import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.errors import DataError, OptionError
-from hcorosa_cli.fourier import Shape
+from hcorosa_cli.errors import DataError
 from hcorosa_cli.inspection.inputs import Hints, Stored
-from hcorosa_cli.stack import ORDER, Axes, Stack, check_numeric, finite, stack_of
+from hcorosa_cli.inspection.points import checked_points, steps_of
+from hcorosa_cli.stack import BATCH, ORDER, Axes, Stack, check_numeric, stack_of
 
-OVERSHOOT = 0.55  # measured trajectories run a little past the nominal 0.5
+
+class Paths(NamedTuple):
+    points: np.ndarray
+    """(frame, slice, axis, sample) in cycles per pixel, with one frame or slice if all share it."""
+    steps: np.ndarray
+    """Likewise, from each sample to the next."""
+    given: np.ndarray
+    """The points as the user laid them out, (..., axis)."""
+
+    def at(self, frame: int, place: int) -> tuple[int, int]:
+        return frame % len(self.points), place % self.points.shape[1]
 
 
 def arrange_samples(
     kspace: Stored, path: Stored, hints: Hints, warn: Callable[[str], None]
-) -> tuple[Stack, np.ndarray]:
-    """The samples with each coil's in one row, and the trajectory as (frame, 2, sample).
+) -> tuple[Stack, Paths]:
+    """The samples with each coil's in one row, and where they lie.
 
-    The trajectory is (..., 2) or complex, row + i col, perhaps with an axis of frames. The samples
-    have its shape, with any other axes all before it or all after it. A single one is the coils.
+    The samples have the trajectory's shape, with any other axes all before it or all after it. A
+    single one is the coils. The trajectory may have axes for the frames and slices too.
     """
-    if hints.shape is None:
-        raise OptionError("--trajectory needs --shape, the image's size, as in 256x256")
-    samples, names, points = _matched(kspace, _points(path, hints.shape))
+    given = checked_points(path, hints.shape, kspace.voxel, warn)
+    samples, names, both = _matched(kspace, np.concatenate([given, steps_of(given)], -1))
+    if given.shape[-1] == 3 and {"slice", "depth"} & set(names):
+        raise DataError("a 3-D trajectory measures one volume, so it has no slice or depth axis")
     if hints.spokes_per_frame:
         if "time" in names:
             raise DataError("it has frames already, so --spokes-per-frame has none to cut")
-        samples, points = _framed(samples, points[0], hints.spokes_per_frame, warn)
+        samples, both = _framed(samples, both[0], hints.spokes_per_frame, warn)
         samples, names = (samples, ("time", *names)) if len(samples) > 1 else (samples[0], names)
     rows = samples.reshape(*samples.shape[: len(names)], 1, -1)
-    return stack_of(rows, (*names, "row", "col")), points.reshape(len(points), -1, 2).swapaxes(1, 2)
-
-
-def _points(path: Stored, shape: Shape) -> np.ndarray:
-    """(..., 2) in cycles per pixel."""
-    check_numeric(path.array, "trajectory")
-    points = finite(path.array, role="trajectory").squeeze()
-    if points.dtype.kind == "c":
-        points = np.stack([points.real, points.imag], -1)
-    if points.ndim > 1 and points.shape[-1] not in (2, 3) and len(points) in (2, 3):
-        points = np.moveaxis(points, 0, -1)
-    if points.ndim < 2 or points.shape[-1] not in (2, 3):
-        message = f"its shape is {path.array.shape}; expected (..., 2), or complex row + i col"
-        raise DataError(message, "trajectory")
-    if points.shape[-1] == 3:
-        flat = [n for n in (2, 0) if np.ptp(points[..., n]) == 0]
-        if not flat:
-            message = "it has three coordinates that all vary, and only 2-D trajectories work"
-            raise DataError(f"{message}; for a stack of stars, give one plane's", "trajectory")
-        points = np.delete(points, flat[0], -1)
-    if path.in_pixels:
-        if (abs(points) > OVERSHOOT * np.array(shape)).any():
-            side = 2 * math.ceil(abs(points).max())
-            message = f"it reaches beyond --shape; in BART's units it needs {side}x{side}"
-            raise DataError(message, "trajectory")
-        points = points / shape
-    check_units(points, shape)
-    return points.astype(float)
+    points, steps = np.split(both.reshape(*both.shape[:2], -1, both.shape[-1]).swapaxes(2, 3), 2, 2)
+    stack, paths = stack_of(rows, (*names, "row", "col")), Paths(points, steps, given)
+    assert hints.shape
+    depth = stack.batch[-1] if "depth" in names else None
+    if len(hints.shape) > given.shape[-1] and hints.shape[0] != depth:
+        raise DataError("it lies in a plane, so --shape takes two sides", "trajectory")
+    return _as_volume(stack, paths) if depth and _is_uneven(stack, paths) else (stack, paths)
 
 
 def _matched(kspace: Stored, points: np.ndarray) -> tuple[np.ndarray, Axes, np.ndarray]:
-    """The samples with their named axes first and in order, those names, and points by frame."""
+    """The samples with their named axes first and in order, those names, and the points.
+
+    Those are (frame, slice, ...).
+    """
     stored, axes = kspace.array, kspace.axes or ("coil",)
     check_numeric(stored, None)
     if len(axes) == stored.ndim:
@@ -69,59 +62,77 @@ def _matched(kspace: Stored, points: np.ndarray) -> tuple[np.ndarray, Axes, np.n
     samples, names = stored.squeeze(), [a for a in axes if a not in ("row", "col", "part")]
     if samples.dtype.kind != "c" and samples.shape[-1:] == (2,):
         samples = samples[..., 0] + 1j * samples[..., 1]
-    by_frame = [points, np.moveaxis(points, -2, 0)] if "time" in names and points.ndim > 2 else []
     fault = f"and the trajectory has samples of shape {points.shape[:-1]}; see --axes"
-    for framed in (*by_frame, points[None]):
-        layout, turned = framed.shape[1:-1], samples
+    for spread in _spreads(points, names):
+        layout, turned = spread.shape[2:-1], samples
         extra = samples.ndim - len(layout)
         leads = samples.shape[: len(layout)] == layout
         if leads and (samples.shape[extra:] != layout or axes[0] in ("row", "col")):
             turned = np.moveaxis(samples, range(len(layout)), range(extra, samples.ndim))
         if extra < 0 or turned.shape[extra:] != layout:
             continue
-        if len(names) != extra and (extra or len(framed) > 1):
+        if len(names) != extra and (extra or spread.shape[:2] != (1, 1)):
             fault = "which is ambiguous; name the axes, as in --axes time,coil,spoke,sample"
-        elif len(framed) == 1 or len(framed) == turned.shape[names.index("time")]:
+            continue
+        sizes = dict(zip(names, turned.shape[:extra], strict=False))
+        frames, slices = sizes.get("time"), sizes.get("slice") or sizes.get("depth")
+        if len(spread) in (1, frames) and spread.shape[1] in (1, slices):
             order = sorted(range(extra), key=lambda axis: ORDER.index(names[axis]))
             turned = turned.transpose(*order, *range(extra, samples.ndim))
-            return turned, tuple(names[axis] for axis in order), framed
+            return turned, tuple(names[axis] for axis in order), spread
     raise DataError(f"its shape is {stored.shape}, {fault}")
 
 
+def _spreads(points: np.ndarray, names: list[str]) -> list[np.ndarray]:
+    """The ways to see the points as (frame, slice, ...). Such axes come first, or last."""
+    batch, spreads = [name for name in names if name in BATCH], []
+    ends = [points, np.moveaxis(points, -2, 0)] if points.ndim > 2 else []
+    if len(batch) == 2 and points.ndim > 3:
+        spreads.append(points if batch[0] == "time" else points.swapaxes(0, 1))
+    spreads += [end[:, None] for end in ends if "time" in batch]
+    spreads += [end[None] for end in ends if set(batch) - {"time"}]
+    return [*spreads, points[None, None]]
+
+
 def _framed(
-    samples: np.ndarray, points: np.ndarray, count: int, warn: Callable[[str], None]
+    samples: np.ndarray, both: np.ndarray, count: int, warn: Callable[[str], None]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Samples and points with a first axis of frames, each of `count` spokes in a row."""
-    if points.ndim != 3:
-        raise DataError("--spokes-per-frame needs it as (spoke, sample, 2)", "trajectory")
-    # Neighbouring spokes all but meet in the centre, whereas each one runs from there to the edge.
-    distance = np.hypot(points[..., 0], points[..., 1])
+    """Samples, and points with their steps, with a first axis of frames of `count` spokes."""
+    if both.ndim != 4:
+        raise DataError("--spokes-per-frame needs it as (spoke, sample, axis)", "trajectory")
+    distance = np.linalg.norm(both[0, ..., : both.shape[-1] // 2], axis=-1)
     if np.ptp(distance, 0).mean() > np.ptp(distance, 1).mean():
-        samples, points = samples.swapaxes(-2, -1), points.swapaxes(0, 1)
-    frames, spare = divmod(len(points), count)
+        samples, both = samples.swapaxes(-2, -1), both.swapaxes(1, 2)
+    slices, spokes, *rest = both.shape
+    frames, spare = divmod(spokes, count)
     if not frames:
-        raise DataError(f"it has {len(points)} spokes, fewer than --spokes-per-frame")
+        raise DataError(f"it has {spokes} spokes, fewer than --spokes-per-frame")
     if spare:
-        warn(f"the last {spare} of its {len(points)} spokes fill no frame, and were left out")
+        warn(f"the last {spare} of its {spokes} spokes fill no frame, and were left out")
     kept = samples[..., : frames * count, :].reshape(*samples.shape[:-2], frames, count, -1)
-    return np.moveaxis(kept, -3, 0), points[: frames * count].reshape(frames, count, -1, 2)
+    both = both[:, : frames * count].reshape(slices, frames, count, *rest)
+    return np.moveaxis(kept, -3, 0), both.swapaxes(0, 1)
 
 
-def check_units(points: np.ndarray, shape: Shape) -> None:
-    reach = float(abs(points).max())
-    if 0.05 <= reach <= OVERSHOOT:
-        return
-    if points.min() >= 0 and reach <= 1.01:
-        guess = "it seems to run from 0 to 1, so subtract 0.5"
-    elif reach < 0.05:
-        guess = f"if its edge is the image's resolution, multiply it by {0.5 / (reach or 1):.4g}"
-    elif reach <= 2 * OVERSHOOT:
-        guess = "it seems to run from -1 to 1, so divide it by 2"
-    elif reach <= 2 * np.pi * OVERSHOOT:
-        guess = "it seems to be in radians, so divide it by 2π"
-    elif 0.3 < reach / max(shape) <= OVERSHOOT:
-        guess = f"it seems to be in pixels of k-space, so divide it by {shape[0]} and {shape[1]}"
-    else:
-        guess = f"if its edge is the image's resolution, divide it by {2 * reach:.4g}"
-    message = f"it reaches {reach:.4g}, and must be in cycles per pixel, within ±0.5: {guess}"
-    raise DataError(message, "trajectory")
+def _is_uneven(stack: Stack, paths: Paths) -> bool:
+    """Whether a stack turns from one partition to the next, or lacks some."""
+    assert stack.array is not None
+    filled = stack.array.any(tuple(range(len(stack.batch), stack.array.ndim)))
+    return bool(np.ptp(paths.points, 1).any() or not filled.all())
+
+
+def _as_volume(stack: Stack, paths: Paths) -> tuple[Stack, Paths]:
+    """A stack as one 3-D trajectory, since no transform along its depth gives its slices."""
+    assert stack.array is not None
+    depth, names = stack.batch[-1], tuple(axis for axis in stack.axes if axis != "depth")
+    samples = np.moveaxis(stack.array, stack.axes.index("depth"), -2)
+
+    def lifted(planar: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        solid = np.empty((len(planar), 3, depth, planar.shape[-1]))
+        solid[:, 0], solid[:, 1:] = levels[:, None], planar.swapaxes(1, 2)
+        return solid.reshape(len(planar), 1, 3, -1)
+
+    levels = (np.arange(depth) - depth // 2) / depth
+    points, steps = lifted(paths.points, levels), lifted(paths.steps, 0 * levels)
+    rows = samples.reshape(*samples.shape[: len(names) - 2], 1, -1)
+    return stack_of(rows, names), Paths(points, steps, paths.given)

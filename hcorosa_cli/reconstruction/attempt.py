@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.acquisition.sense import Sense
+from hcorosa_cli.calibration.block import cropped
 from hcorosa_cli.calibration.model import Model
 from hcorosa_cli.calibration.strength import FLOOR
 from hcorosa_cli.methods.base import Result, Settings
@@ -60,7 +61,7 @@ class Attempt(NamedTuple):
 
     def finished(self, result: Result) -> np.ndarray:
         """The block's image, in the input's units."""
-        image = self.model.result(result.image)[..., *self.model.block.crop] * self.scale
+        image = cropped(self.model.result(result.image), self.model.block.crop) * self.scale
         if self.options.range:
             return image.clip(*self.options.range)
         return image if self.model.acquisition.real or self.options.keep_phase else abs(image)

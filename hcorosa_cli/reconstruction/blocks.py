@@ -42,7 +42,9 @@ def joint_axis(found: Measurement, options: Options, warn: Callable[[str], None]
         )
     if found.readout is None and options.recipe.solve:
         if options.solver == "paper" or options.method == "pnp":
-            raise DataError("its mask has no whole lines, and pnp and --solver paper need those")
+            raise DataError(
+                "it can only be solved as one volume, which pnp and --solver paper can't"
+            )
         # Its slices are planes of k-space, so they can only be solved as one volume.
         axis = axis.replace("time", "slice")
     if axis == "none" or not options.can_share:
@@ -73,11 +75,11 @@ def cut(found: Measurement, axis: str | None) -> list[Span]:
 
 
 def _spans(found: Measurement, axis: str | None) -> list[Span]:
-    batch, whole = found.kspace.batch, found.readout is None
+    batch, whole = found.batch, found.readout is None
     if axis is None and not whole:
         return [Span.of([index]) for index in found.kspace.indices()]
     place = found.axes.index(axis or "slice")
-    longest = min(max(VOXELS // math.prod(found.grid), SHORTEST), LONGEST[axis or "slice"])
+    longest = min(max(VOXELS // math.prod(found.grid[-2:]), SHORTEST), LONGEST[axis or "slice"])
     runs = overlapping(batch[place], batch[place] if whole else longest)
     return [
         Span([(*other[:place], n, *other[place:]) for n in run], shares)
@@ -104,6 +106,8 @@ def overlapping(length: int, longest: int) -> list[tuple[range, np.ndarray]]:
 
 
 def block_of(found: Measurement, span: Span, axis: str | None) -> Block:
+    if found.is_solid:
+        return found.slice(span.indices[0][:-1])
     if axis is None and found.readout is not None:
         return found.slice(span.indices[0])
     slices = [found.slice(index) for index in span.indices]

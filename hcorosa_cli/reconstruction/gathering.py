@@ -20,8 +20,8 @@ class Gathering:
         self.maps: dict[str, np.ndarray] = {}
         self.outcomes: list[Outcome] = []
         """Without their images."""
-        self.misfits = np.full(found.kspace.batch, np.nan)
-        self._owners = np.zeros(found.kspace.batch, int)
+        self.misfits = np.full(found.batch, np.nan)
+        self._owners = np.zeros(found.batch, int)
 
     def add(self, span: Span, outcome: Outcome) -> None:
         self._fade_in(self.image, span, outcome.image)

@@ -25,7 +25,7 @@ def residual_of(model: Model, image: np.ndarray) -> Residual:
     """For the solver's image."""
     (encoding, measured), predicted = model.block.encoded(), model.predicted(image)
     residual = measured - mix(np.linalg.pinv(model.matrix), predicted)
-    misfits = np.zeros(model.block.shape[:-2] or 1)
+    misfits = np.zeros(model.block.result_shape[:-2] or 1)
     for index, _, span in encoding.frames:
         left, whole = (np.linalg.norm(samples[:, span]) for samples in (residual, measured))
         misfits[index] = left / (whole or 1)

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
+from hcorosa_cli.acquisition.delays import parse_delays
 from hcorosa_cli.calibration.model import Wishes
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.fourier import Shape
@@ -50,6 +51,7 @@ class Options:
     joint: str = "auto"
     map_sets: str = "auto"
     spokes_per_frame: int | None = None
+    delays: str | tuple[float, ...] = "auto"
     form: str | None = None
     """Which of the method's forms suits the data: `coils`, `series` or `volume`."""
     settles: bool = False
@@ -116,12 +118,15 @@ class Options:
             raise OptionError("--range takes LOW and HIGH, with LOW below HIGH")
         if self.shape and not SMALLEST_SIDE <= min(self.shape) <= max(self.shape) <= LARGEST_SIDE:
             raise OptionError(f"--shape takes sides from {SMALLEST_SIDE} to {LARGEST_SIDE}")
+        if self.shape and len(self.shape) not in (2, 3):
+            raise OptionError("--shape takes two sides, or three for a 3-D trajectory")
         lam = str(self.lam).lower()
         dropped: dict[str, Any] = dict.fromkeys(self.unused())
         return replace(
             self,
             method=self.recipe.name,
             lam=lam if lam in ("auto", "best") else _weight("--lambda must be auto, best or", lam),
+            delays=parse_delays(self.delays, ("auto", "none")),
             **dropped,
         )
 

@@ -16,6 +16,7 @@ from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.schedule import workload
 from hcorosa_cli.reconstruction.sharing import Sharing
 from hcorosa_cli.reconstruction.solve import Outcome, Setup, solve_block
+from hcorosa_cli.reconstruction.timing import find_delays
 from hcorosa_cli.threads import threads
 
 
@@ -27,12 +28,13 @@ class Reconstruction:
         if options.lam == "best" and inputs.reference is None:
             raise OptionError("--lambda best needs --reference")
         self.measurement = found = inspect(inputs, options.hints)
+        found.delays = find_delays(found, options.delays)
         self.axis = joint_axis(found, options, found.warnings.append)
         form = self.axis and ("series" if self.axis == "time" and found.varies else "volume")
         form = form or ("coils" if found.kspace.coils > 1 else None)
         self.options = replace(options, form=form).resolved()
         if options.method == "pnp":
-            check_denoiser(options.denoiser, found.grid)
+            check_denoiser(options.denoiser, found.grid[-2:])
         self.spans = cut(found, self.axis)
         self.workload = workload(found, self.spans, self.options, bool(self.axis))
         self.gathered = Gathering(found, options.keep_phase)

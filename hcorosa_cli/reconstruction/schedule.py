@@ -47,7 +47,7 @@ class Workload(NamedTuple):
 
 def workload(found: Measurement, spans: list[Span], options: Options, joint: bool) -> Workload:
     kspace, steps = found.kspace, options.steps * (6 if options.lam == "best" else 1)
-    pixels, lengths = math.prod(found.grid), [len(span.indices) for span in spans]
+    pixels, lengths = math.prod(found.grid[-2:]), [len(span.indices) for span in spans]
     own = (JOINT_BYTES if joint else BYTES) * bool(options.recipe.solve)
     each = max(lengths) * pixels * (own + COIL_BYTES * kspace.coils)
     held = 8 * math.prod(found.shape) + 8 * math.prod(kspace.shape) * found.is_3d

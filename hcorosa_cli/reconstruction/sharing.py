@@ -39,6 +39,8 @@ class Sharing:
     def _source(self, places: list[Index]) -> Block:
         """The block that gives these slices their maps."""
         found = self.found
+        if found.is_solid:
+            return self._pooled_volume()
         if len(places) == 1:
             return self._series(places[0])
         block = block_of(found, Span.of([(found.strongest[0], *at) for at in places]), self.axis)
@@ -52,3 +54,14 @@ class Sharing:
     def _series(self, place: Index) -> Block:
         times = range(min(self.frames, LONGEST["time"]))
         return block_of(self.found, Span.of([(time, *place) for time in times]), "time")
+
+    def _pooled_volume(self) -> Block:
+        """The spokes of the first frames as one volume's, if the frames have different ones."""
+        if not self.found.varies:
+            return self.found.slice(self.found.strongest)
+        frames = [self.found.slice((time,)) for time in range(min(self.frames, LONGEST["time"]))]
+        values, mask, trajectory = (
+            np.concatenate([getattr(frame, name) for frame in frames], -1)
+            for name in ("values", "mask", "trajectory")
+        )
+        return replace(frames[0], values=values, mask=mask, trajectory=trajectory)

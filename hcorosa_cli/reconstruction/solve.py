@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.calibration.block import Block, cropped
 from hcorosa_cli.calibration.model import Model
 from hcorosa_cli.calibration.shared import Shared
 from hcorosa_cli.calibration.steps import calibrate
@@ -61,9 +61,9 @@ def solve_block(block: Block, shared: Shared, options: Options, setup: Setup) ->
         else:
             images = block.zero_filled()
             image = images[0] if options.keep_phase and len(images) == 1 else norm(images)
-            outcome = Outcome(image[..., *block.crop] * unit)
+            outcome = Outcome(cropped(image, block.crop) * unit)
     if setup.preview:
-        outcome.filled = norm(block.zero_filled())[..., *block.crop] * unit
+        outcome.filled = cropped(norm(block.zero_filled()), block.crop) * unit
     if not np.isfinite(outcome.image).all():
         raise DataError("the result is not finite in single precision; check the data's units")
     return outcome
@@ -84,7 +84,7 @@ def _regularised(model: Model, options: Options, setup: Setup) -> Outcome:
     outcome = Outcome(attempt.finished(result), kind, lam, model.noise, model.sets)
     outcome.misfits, outcome.warnings = residual.misfits, warnings
     for title, values in result.maps().items() if setup.preview else ():
-        outcome.maps[title] = (values[0] if model.sets > 1 else values)[model.block.crop]
+        outcome.maps[title] = (values[0] if model.sets > 1 else values)[model.block.crop[-2:]]
     return outcome
 
 

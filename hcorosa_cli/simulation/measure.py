@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.acquisition.delays import Delays
+from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.errors import DataError, OptionError
 from hcorosa_cli.fourier import Shape, resize_centred, to_kspace
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.memory import check_memory
 from hcorosa_cli.simulation.coils import COIL_KINDS
+from hcorosa_cli.simulation.paths import GOLDEN, PATHS
 from hcorosa_cli.simulation.patterns import PATTERNS, make_mask
 from hcorosa_cli.simulation.series import moving
 from hcorosa_cli.solver.derivatives import norm
@@ -20,7 +23,7 @@ from hcorosa_cli.stack import Axes, Index, Stack, check_peak, chunks, finite, st
 
 CALIBRATION = 20
 FRAME_CALIBRATION = 4  # frames that are sampled differently fill the rest of the centre together
-GOLDEN = (5**0.5 - 1) / 2
+ACCURACY = 1e-5  # finer than a reconstruction's, so that it does not share its errors
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Experiment:
     vary: bool = False
     frames: int | None = None
     coil_kind: str = "wires"
+    off_grid: bool = False
+    delays: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.pattern not in PATTERNS:
@@ -50,6 +55,10 @@ class Experiment:
             raise OptionError("--coils must be from 1 to 128")
         if self.coil_kind not in COIL_KINDS:
             raise OptionError(f"--coil-kind must be one of {', '.join(COIL_KINDS)}")
+        if self.off_grid and self.pattern not in PATHS:
+            raise OptionError(f"--off-grid takes --pattern {' or '.join(PATHS)}")
+        if self.delays and not self.off_grid:
+            raise OptionError("--delays goes with --off-grid")
         if self.frames is not None and not 2 <= self.frames <= 1000:
             raise OptionError("--frames must be from 2 to 1000")
         if self.seed < 0:
@@ -59,6 +68,7 @@ class Experiment:
 class Simulated(NamedTuple):
     kspace: np.ndarray
     mask: np.ndarray
+    """Or off the grid, the nominal trajectory."""
     sigma: float
 
 
@@ -86,10 +96,8 @@ def measure(
     if not peak:
         raise DataError("the image is zero everywhere")
     check_peak(peak)
-    if mask is None:
-        mask, mask_axes = _masks(image, experiment), None
-    masks = fit_mask(mask, replace(image, array=None), mask_axes, warn, is_kspace=False)
-
+    if experiment.off_grid and mask is not None:
+        raise OptionError("--off-grid makes a trajectory, so it takes no mask")
     maps = _maps(image, experiment)
 
     def noisy(index: Index, sigma: float) -> tuple[np.ndarray, np.ndarray]:
@@ -108,6 +116,13 @@ def measure(
     if experiment.psnr is not None:
         sigma = _solve_sigma(error, 10 ** (-experiment.psnr / 20))
     check_memory(8 * experiment.coils * math.prod(image.shape))
+    if experiment.off_grid:
+        seen = np.array([noisy(index, 0)[0].astype(np.complex64) for index in image.indices()])
+        seen = seen.reshape(*image.batch, *seen.shape[1:])
+        return Simulated(*_off_grid(seen, image.axes, experiment, sigma * peak), sigma)
+    if mask is None:
+        mask, mask_axes = _masks(image, experiment), None
+    masks = fit_mask(mask, replace(image, array=None), mask_axes, warn, is_kspace=False)
     kspace = np.empty((*image.batch, experiment.coils, *image.plane), np.complex64)
     for index in image.indices():
         kspace[index] = to_kspace(noisy(index, sigma)[1])
@@ -118,6 +133,31 @@ def measure(
         kspace = kspace.reshape(image.shape)
     first = masks[(0,) * len(image.batch)]
     return Simulated(kspace, (first if (masks == first).all() else masks).copy(), sigma)
+
+
+def _off_grid(
+    seen: np.ndarray, axes: Axes, experiment: Experiment, sigma: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The samples (..., coil, readout, sample) of images (..., coil, row, col), and where."""
+    rank = 3 if "depth" in axes else 2
+    seen = seen.swapaxes(-4, -3) if rank == 3 else seen
+    batch, shape = seen.shape[: -rank - 1], seen.shape[-rank:]
+    count = batch[0] if experiment.vary and batch else 1
+    paths = np.array(
+        [PATHS[experiment.pattern](shape, experiment.density, n) for n in range(count)]
+    )
+    delays = Delays.given(experiment.delays or (0,), rank).matrix
+    true = paths + np.gradient(paths, axis=-2) @ delays
+    samples = np.empty((*batch, experiment.coils, *paths.shape[1:-1]), np.complex64)
+    for index in np.ndindex(batch):
+        points = true[index[0] if count > 1 else 0].reshape(-1, rank).T
+        clean = Trajectory(points, shape, ACCURACY).forward(seen[index])
+        parts = np.random.default_rng([experiment.seed, 1, *index]).normal(size=(2, *clean.shape))
+        noise = sigma / math.sqrt(2) * (parts[0] + 1j * parts[1])
+        samples[index] = (clean + noise).reshape(samples[index].shape)
+    return samples if experiment.coils > 1 else samples[
+        ..., 0, :, :
+    ], paths if count > 1 else paths[0]
 
 
 def _maps(image: Stack, experiment: Experiment) -> np.ndarray:

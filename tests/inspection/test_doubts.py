@@ -158,7 +158,7 @@ def test_trajectories_as_people_store_them(brain):
     assert snr(image, expected) > 12
     for stored in (np.pad(points, [(0, 0), (0, 0), (0, 1)]), np.moveaxis(points, -1, 0)):
         assert np.array_equal(reconstruct(samples, trajectory=stored, **options), expected)
-    for scale in (2, 1000, 0.001):
+    for scale in (9, 1000, 0.001):
         with pytest.raises(ValueError, match="it by") as caught:
             reconstruct(samples, trajectory=points * scale, **options)
         verb, factor = re.search(r"(\w+) it by (\S+)", str(caught.value)).groups()

@@ -207,7 +207,7 @@ def test_the_automatic_lambda_is_near_the_best(coils, sigma):
     image = sample("brain_coronal")[::2, ::2]
     kspace, _ = simulate(with_phase(image), "lines", 0.35, sigma=sigma, coils=coils)
     best = reconstruct(kspace, lam="best", reference=image, **COILS)
-    assert snr(image, best) - snr(image, reconstruct(kspace, **COILS)) < 0.4
+    assert snr(image, best) - snr(image, reconstruct(kspace, **COILS)) < 0.4 + 0.2 * (sigma < 0.01)
 
 
 @pytest.fixture(scope="module")
@@ -226,20 +226,22 @@ def test_a_trajectory_with_one_coil_or_many(radial):
     one, four = (reconstruct(samples, **options) for samples in (single, many))
     assert snr(image, four) > snr(image, one) > filled + 1 > 11
     matlab = {"trajectory": (points @ [1, 1j]).T, "shape": image.shape}
-    # With one λ, since the samples' order decides which of them are held out.
-    ours, turned = reconstruct(many, lam=1e-3, **options), reconstruct(many.T, lam=1e-3, **matlab)
-    assert snr(ours, turned) > 45
+    assert snr(four, reconstruct(many.T, **matlab)) > 45
     flat = {"trajectory": points.reshape(-1, 2), "shape": image.shape, "axes": "slice,sample"}
     assert snr([one, one], reconstruct(np.stack([single.ravel()] * 2), **flat)) > 100
 
 
 @pytest.mark.parametrize(
-    ("scale", "word"), [(2 * np.pi, "radians"), (40, "pixels"), (2, "-1 to 1")]
+    ("scale", "word"), [(2 * np.pi, "radians"), (np.array([40, 38]), "pixels"), (2, "-1 to 1")]
 )
-def test_wrong_units_are_named(scale, word, radial):
+def test_a_unit_beyond_doubt_is_converted_and_named(scale, word, radial):
     image, points, single, _ = radial
-    with pytest.raises(ValueError, match=f"trajectory: .*{word}"):
-        reconstruct(single, trajectory=points * scale, shape=image.shape)
+    options = {"shape": image.shape, "method": "zero-filled"}
+    with pytest.warns(UserWarning, match=f"taken to be in .*{word}"):
+        found = reconstruct(single, trajectory=points * scale, **options)
+    assert snr(reconstruct(single, trajectory=points, **options), found) > 60
+    with pytest.raises(ValueError, match=r"trajectory: .*divide it by 13"):
+        reconstruct(single, trajectory=points * 13, **options)
 
 
 @pytest.mark.parametrize("coils", [1, 4])

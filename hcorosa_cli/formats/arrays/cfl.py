@@ -13,6 +13,7 @@ from hcorosa_cli.formats.arrays.npy import map_file
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.formats.table import twin
+from hcorosa_cli.inspection.units import PIXELS
 from hcorosa_cli.stack import name_axes
 
 DIMENSIONS = 16
@@ -30,10 +31,11 @@ def read(source: Source, role: str) -> Scan:
         )
     array: np.ndarray = np.ndarray(sizes, "<c8", content, order="F")
     if role == "trajectory":
-        if sizes[0] != 3 or array[2].any():
-            raise DataError("a BART trajectory is 3 x samples x spokes, and only 2-D ones work")
-        frames_first = array[:2].real.reshape(2, *sizes[1:3], -1, order="F").swapaxes(0, 3)
-        return Scan(frames_first, in_pixels=True)
+        if sizes[0] != 3:
+            raise DataError("a BART trajectory is 3 x samples x spokes")
+        points = array[: 2 + array[2].any()].real
+        frames_first = points.reshape(len(points), *sizes[1:3], -1, order="F").swapaxes(0, 3)
+        return Scan(frames_first, unit=PIXELS)
 
     warnings = []
     if role == "maps" and sizes[MAP_SETS] > 1:

@@ -11,6 +11,7 @@ import numpy as np
 
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.scan import Scan, Source
+from hcorosa_cli.inspection.units import PIXELS, RADIANS
 from hcorosa_cli.memory import check_memory
 
 MARKS = {
@@ -22,13 +23,18 @@ TRUTHS = {"true": "1", "false": "0", "wahr": "1", "falsch": "0", "vrai": "1", "f
 TRUTHS |= {"verdadero": "1", "falso": "0", "yes": "1", "no": "0"}
 # A spreadsheet's #N/A or #DIV/0! is no comment.
 COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=|\x1a)')
+UNITS = {
+    **{rf"{a}\s*/\s*{b}\b": f"{a}/{b}" for a in ("rad", "1") for b in ("m", "mm")},
+    r"(?<![a-z])rad(ians?)?\b": RADIANS,
+    r"/\s*fov": PIXELS,
+}
 Row = list[str]
 
 
 def read(source: Source, role: str) -> Scan:
     check_memory(100 * source.path.stat().st_size)
     lines = re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", decode(source.path.read_bytes())))
-    lines = ["" if COMMENT.match(line) else line for line in lines]
+    written, lines = lines, ["" if COMMENT.match(line) else line for line in lines]
     rows = {number: row for number, row in enumerate(_cells(lines), 1) if any(row)}
     # Titles and headings come first, and notes last.
     numeric = [number for number, row in rows.items() if _is_data(row)]
@@ -48,7 +54,9 @@ def read(source: Source, role: str) -> Scan:
     ]
     values = np.array([[_value(row[n], line, n) for n in columns] for line, row in table.items()])
     values = values if values.imag.any() else values.real
-    return _without_labels(values, heading, role)
+    scan = _without_labels(values, heading, role)
+    above = next(filter(str.strip, reversed(written[: numeric[0] - 1])), "")
+    return _as_headed(scan, above.lower()) if role == "trajectory" else scan
 
 
 def is_text(path: Path) -> bool:
@@ -132,6 +140,15 @@ def _without_labels(values: np.ndarray, heading: Row | None, role: str) -> Scan:
     if role == "mask" and min(values.shape) == 1 and values.max() > 1 and len(set(values.flat)) > 2:
         raise DataError("it seems to list line numbers; a mask has a 0 or a 1 for each line")
     return Scan(values, warnings=warnings)
+
+
+def _as_headed(scan: Scan, heading: str) -> Scan:
+    """A trajectory with its columns as depth, row and col, and with the unit of its heading."""
+    names = re.findall(r"(?<![a-z])k?_?([xyz])(?![a-z])", heading)
+    if sorted(names) == list("xyz"[: max(scan.array.shape[1], 2)]):
+        scan.data = scan.array[:, np.argsort(names)[::-1]]
+    scan.unit = next((unit for mark, unit in UNITS.items() if re.search(mark, heading)), None)
+    return scan
 
 
 def _is_pair(values: np.ndarray, role: str) -> bool:

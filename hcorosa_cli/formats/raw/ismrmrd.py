@@ -1,6 +1,7 @@
 """ISMRMRD's headers, translated for the sorter."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import IntEnum
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.hdf5 import open_file
-from hcorosa_cli.formats.raw import header
+from hcorosa_cli.formats.raw import header, pulseq
 from hcorosa_cli.formats.raw.readouts import (
     AS_ARRAYS,
     EPI,
@@ -74,17 +75,15 @@ def read(source: Source, role: str) -> Scan:
     encodings = header.encodings(root)
     encoding = encodings[min(lines["space"][rows].max(initial=0), len(encodings) - 1)]
     kind = header.word(encoding, "trajectory")
-    if kind == "epi":
+    if kind == "epi" and not source.sequence:
         raise DataError(EPI)
     if header.value(encoding, "parallelImaging/multiband/multiband_factor") > 1:
         raise DataError(MULTIBAND)
     paths = list(fetch("traj", rows[:BLOCK]))
     off_grid = _is_off_grid(lines[rows[:BLOCK]], paths, header.space(encoding))
-    if off_grid is None and kind in OFF_GRID:
+    if off_grid is None and kind in OFF_GRID and not source.sequence:
         raise DataError(f"it is {kind}, and stores no trajectory; {AS_ARRAYS}")
     doubt = f"its header calls it `{kind}`, and it stores no trajectory; it is taken as Cartesian"
-    if "siemens" in header.word(root, "acquisitionSystemInformation/systemVendor"):
-        turn_siemens(lines)
     readouts = Readouts(
         lines,
         list(map(header.space, encodings)),
@@ -94,6 +93,10 @@ def read(source: Source, role: str) -> Scan:
         header.value(root, "acquisitionSystemInformation/relativeReceiverNoiseBandwidth") or 1,
         [doubt] if off_grid is None and kind not in ("", "cartesian") else [],
     )
+    if source.sequence:
+        readouts = pulseq.placed(replace(readouts, warnings=[]), source.sequence)
+    if "siemens" in header.word(root, "acquisitionSystemInformation/systemVendor"):
+        turn_siemens(readouts.lines, readouts.is_solid)
     return sort(readouts, role)
 
 

@@ -76,6 +76,11 @@ class Readouts:
     """The receiver's, relative to the sampling rate."""
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def is_solid(self) -> bool:
+        """Whether a trajectory encodes a volume, which it may do with no counter of partitions."""
+        return bool(self.fetch_points and self.spaces[0].matrix[2] > 1)
+
     def space_of(self, row: int) -> Space:
         return self.spaces[min(self.lines["space"][row], len(self.spaces) - 1)]
 
@@ -93,9 +98,9 @@ def kinds(
     return np.select(flags, [Kind.NOISE, Kind.OTHER, Kind.REFERENCE], Kind.IMAGING)
 
 
-def turn_siemens(lines: np.ndarray) -> None:
+def turn_siemens(lines: np.ndarray, is_3d: bool = False) -> None:
     """Siemens' directions assume a forward DFT, so ours run the other way along encoded axes."""
-    is_3d = len(set(lines["step"][lines["kind"] == Kind.IMAGING, 1])) > 1
+    is_3d |= len(set(lines["step"][lines["kind"] == Kind.IMAGING, 1])) > 1
     lines["directions"][:, : 2 + is_3d] *= -1
 
 

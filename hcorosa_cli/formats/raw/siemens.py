@@ -4,9 +4,11 @@ A file may hold several measurements. The last is the scan, and `file:N` picks a
 """
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.errors import DataError, reading, require
+from hcorosa_cli.formats.raw import pulseq
 from hcorosa_cli.formats.raw.readouts import (
     AS_ARRAYS,
     EPI,
@@ -51,18 +54,8 @@ def read(source: Source, role: str) -> Scan:
         notes.append(f"it holds {len(found)} measurements, and the last is used; see {example}")
     if not scan.get("ended"):
         notes.append("it has no end mark, so the scan was stopped or the file is damaged")
-    _check_supported(scan)
 
-    places, lines = scan["places"], _lines(scan)
-    # Without one of its own, the noise scan is that of the last adjustment with as many coils.
-    for other in reversed(earlier):
-        if (lines["kind"] == Kind.NOISE).any():
-            break
-        heads = _lines(other)
-        noise = (heads["kind"] == Kind.NOISE) & np.isin(heads["coils"], lines["coils"])
-        places += compress(other["places"], noise)
-        lines = np.concatenate([lines, heads[noise]])
-    turn_siemens(lines)
+    places = scan["places"]
 
     def fetch(rows: np.ndarray) -> Iterator[np.ndarray]:
         from twixtools.mdb import Mdb
@@ -73,9 +66,35 @@ def read(source: Source, role: str) -> Scan:
                 yield Mdb(file, "raidfile_hdr" in scan).data
 
     separate = _setting(scan, "sPat.ucRefScanMode") in SEPARATE_REFERENCE
-    return sort(
-        Readouts(lines, [_space(scan)], fetch, None, separate, NOISE_BANDWIDTH, notes), role
+    readouts = Readouts(_lines(scan), [_space(scan)], fetch, None, separate, NOISE_BANDWIDTH, notes)
+    readouts = _as_played(readouts, scan, source)
+    lines = readouts.lines
+    # Without one of its own, the noise scan is that of the last adjustment with as many coils.
+    for other in reversed(earlier):
+        if (lines["kind"] == Kind.NOISE).any():
+            break
+        heads = _lines(other)
+        noise = (heads["kind"] == Kind.NOISE) & np.isin(heads["coils"], lines["coils"])
+        places += compress(other["places"], noise)
+        lines = np.concatenate([lines, heads[noise]])
+    turn_siemens(lines, readouts.is_solid)
+    return sort(replace(readouts, lines=lines), role)
+
+
+def _as_played(readouts: Readouts, scan: Measurement, source: Source) -> Readouts:
+    """A Pulseq scan's header describes no encoding, so its .seq file has to."""
+    if not (source.sequence or _is_pulseq(scan)):
+        _check_supported(scan)
+        return readouts
+    variant = str(_setting(scan, "tSequenceVariant", "Dicom")).lower()
+    known = variant if re.fullmatch("[0-9a-f]{32}", variant) else None
+    if path := pulseq.find_sequence(source.path, source.sequence, known):
+        return pulseq.placed(readouts, path)
+    readouts.warnings.append(
+        "it is a Pulseq scan, and no .seq file beside it has the hash in its header, so its lines "
+        "are taken as Cartesian; for any other sequence, name the file with --trajectory"
     )
+    return readouts
 
 
 def _measurements(path: Path) -> list[Measurement]:

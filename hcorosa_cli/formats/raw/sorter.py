@@ -101,10 +101,14 @@ def _calibrating(readouts: Readouts, images: Images, frame: int, slab: int) -> n
 def _off_grid(readouts: Readouts, images: Images) -> Scan:
     spokes = gather(readouts, images)
     axes = "time", "slice", "coil", "row", "col"
-    (width, height, _), (cols, rows, _) = spokes.sides.tolist(), spokes.kept.tolist()
-    crop = centred_slice(height, rows), centred_slice(width, cols)
-    points = spokes.points if np.ptp(spokes.points, axis=0).any() else spokes.points[0]
-    raw = Raw(crop, _noise(readouts, images), None, spokes.is_3d, points, (height, width))
+    shape, kept = (
+        sizes[: spokes.points.shape[-1]][::-1].tolist() for sizes in (spokes.sides, spokes.kept)
+    )
+    points = spokes.points
+    for axis in (1, 0):  # images that share their trajectory get one
+        points = points if np.ptp(points, axis).max() > 1e-4 else points.take([0], axis)
+    crop, noise = tuple(map(centred_slice, shape, kept)), _noise(readouts, images)
+    raw = Raw(crop, noise, None, spokes.is_3d, points, tuple(shape), spokes.unit)
     geometry = place(readouts, images, spokes.kept, spokes.voxel, (1, 0, 2))
     return Scan(spokes.samples, axes, raw, geometry=geometry)
 

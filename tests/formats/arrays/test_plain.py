@@ -150,7 +150,7 @@ def test_a_vast_claim_is_refused_from_the_header(run):
 
 
 def test_a_spreadsheets_negatives_and_remarks():
-    Path("t.csv").write_text("kx,ky,note\n(0.25),0.5,good\n0.1,(0.2),\n0.3,0.4,checked\n")
+    Path("t.csv").write_text("ky,kx,note\n(0.25),0.5,good\n0.1,(0.2),\n0.3,0.4,checked\n")
     points = load(locate("t.csv"), "trajectory").array
     assert points.tolist() == [[-0.25, 0.5], [0.1, -0.2], [0.3, 0.4]]
 

@@ -12,6 +12,7 @@ from support import exact_dft, fft, gaussian, needs, radial_spokes, rss, snr
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.simulation.coils import wire_maps
+from hcorosa_cli.simulation.paths import radial
 
 GENERATOR = "ismrmrd_generate_cartesian_shepp_logan"
 SPACE = """<{0}><matrixSize><x>{1}</x><y>{2}</y><z>{3}</z></matrixSize>
@@ -207,7 +208,7 @@ def test_a_stored_trajectory_in_any_unit(unit, small):
     points = 0.96 * radial_spokes(12, 20)
     write(spokes(small, points, np.array(unit)), (24, 28, 1), (24, 28, 1), "other")
     scan = load(locate("scan.h5"), "kspace")
-    np.testing.assert_allclose(scan.raw.trajectory, points, atol=1e-6)
+    np.testing.assert_allclose(scan.raw.trajectory[0, 0], points, atol=1e-6)
     assert not scan.warnings
 
 
@@ -232,16 +233,41 @@ def test_a_stack_of_stars_with_an_object_beyond_the_view(run, small):
     assert snr(truth, image * truth.sum() / image.sum()) > 25
 
 
-def test_a_stack_with_missing_and_oversampled_partitions(small):
-    gains = [0, 0, 1, 2, 9, 2, 1, 0.5]
+def test_a_stack_of_low_resolution_with_oversampled_partitions(small):
+    gains = [0, 0.5, 1, 2, 9, 2, 1, 0]
     lines = [
-        line for z in range(2, 8) for line in spokes(gains[z] * small, radial_spokes(6, 28), kz=z)
+        line for z in range(1, 7) for line in spokes(gains[z] * small, radial_spokes(6, 28), kz=z)
     ]
     write(lines, (24, 28, 8), (24, 28, 4), "radial")
     scan = load(locate("scan.h5"), "kspace")
     profile = np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(gains), norm="ortho"))[2:6]
-    assert snr(np.outer(profile, lines[0][0]), scan.array[0, :, 0, 0]) > 100
+    assert snr(np.outer(profile, lines[0][0] / gains[1]), scan.array[0, :, 0, 0]) > 100
     assert scan.geometry.voxel[0] == 3
+
+
+@pytest.mark.parametrize("kind", ["kooshball", "turning stack", "partial stack", "slices"])
+def test_trajectories_that_no_plane_holds(kind, run, small):
+    volume = np.multiply.outer([0, 0.3, 0.8, 1, 1, 0.8, 0.3, 0], small)
+    if kind == "kooshball":
+        paths = [(points, {}) for points in radial(volume.shape, 0.7, 0)]
+    else:
+        turns = np.exp(0.07j * np.arange(8) * (kind != "partial stack"))
+        planar = np.multiply.outer(turns, radial_spokes(22, 56) @ [1, 1j])
+        paths = [
+            (np.column_stack([np.full(56, z / 8 - 0.5), spoke.real, spoke.imag]), {"z": z})
+            for z in range(2 * (kind == "partial stack"), 8)
+            for spoke in planar[z]
+        ]
+    lines = []
+    for points, own in paths:
+        image = volume[own["z"]] + 0.1 * small if kind == "slices" else volume
+        samples = exact_dft(points[:, -image.ndim :], image.shape) @ image.ravel()
+        counter = {"slice" if kind == "slices" else "kz": own["z"]} if own else {}
+        lines.append((samples[None], {"points": points[:, ::-1][:, : 2 + (not own)], **counter}))
+    matrix = (24, 28, 1 if kind == "slices" else 8)
+    write(lines, matrix, matrix, "radial")
+    run("recon --kspace scan.h5")
+    assert snr(volume + 0.1 * small * (kind == "slices"), np.load("scan_hcorosa.npy")) > 13
 
 
 @pytest.mark.parametrize("user", [0, 1])
@@ -257,7 +283,9 @@ def test_two_radial_images_with_the_same_counters(user, small):
 def test_a_trajectory_overrules_the_counters(rows, small):
     points = (np.moveaxis(np.indices(small.shape), 0, -1) / small.shape - 0.5)[rows]
     write(spokes(small, points), (24, 28, 1), (24, 28, 1), "other")
-    np.testing.assert_allclose(load(locate("scan.h5"), "kspace").raw.trajectory, points, atol=1e-6)
+    np.testing.assert_allclose(
+        load(locate("scan.h5"), "kspace").raw.trajectory[0, 0], points, atol=1e-6
+    )
 
 
 def test_a_cartesian_trajectory_changes_nothing(small):

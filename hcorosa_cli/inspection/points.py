@@ -1,0 +1,94 @@
+"""A trajectory as people store it, brought to (..., axis) in cycles per pixel."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hcorosa_cli.errors import DataError, OptionError
+from hcorosa_cli.fourier import Shape
+from hcorosa_cli.inspection.inputs import Stored
+from hcorosa_cli.inspection.units import CYCLES, PIXELS, fitting_unit, units_for
+from hcorosa_cli.stack import check_numeric, finite
+
+OVERSHOOT = 0.55  # measured trajectories run a little past the nominal 0.5
+SHORTEST = 0.05
+
+
+def checked_points(
+    path: Stored, shape: Shape | None, voxel: tuple[float, ...] | None, warn: Callable[[str], None]
+) -> np.ndarray:
+    """With two axes, or three if it fills a volume."""
+    points = _coordinates(path)
+    if shape is None:
+        likely = "x".join(map(str, _likely_shape(points, path.unit)))
+        raise OptionError(f"--trajectory needs --shape, the image's size; try --shape {likely}")
+    if points.shape[-1] > len(shape):
+        raise DataError(
+            "it has three coordinates that all vary, so --shape needs three sides, as in "
+            + "x".join(map(str, (shape[0], *shape))),
+            "trajectory",
+        )
+    rank, reach = points.shape[-1], float(abs(points).max())
+    units = units_for(np.array(shape[-rank:]), np.array(voxel[-rank:]) if voxel else None)
+    unit = path.unit or (CYCLES if SHORTEST <= reach <= OVERSHOOT else None)
+    if unit is None and points.min() < -reach / 10 and (unit := fitting_unit(points, units)):
+        warn(f"its trajectory reaches {reach:.4g}, so it was taken to be in {unit}")
+    if unit not in units:
+        raise DataError(_unit_advice(points, unit), "trajectory")
+    points = points / units[unit]
+    if (edge := float(abs(points).max())) > OVERSHOOT or edge < SHORTEST:
+        needed = "x".join(str(2 * math.ceil(edge * side - 1e-3)) for side in shape[-rank:])
+        advice = f"it needs --shape {needed}" if unit == PIXELS else "is that its unit?"
+        raise DataError(f"in {unit} it does not fit --shape; {advice}", "trajectory")
+    return points
+
+
+def steps_of(points: np.ndarray) -> np.ndarray:
+    """The step from each sample to the next of its readout."""
+    # Neighbouring spokes all but meet in the centre, whereas each one runs from there to the edge.
+    distance = np.linalg.norm(points, axis=-1)
+    spans = [np.ptp(distance, axis).mean() for axis in range(distance.ndim)]
+    axis = int(np.argmax(spans)) if max(spans) > 1.5 * spans[-1] else distance.ndim - 1
+    moves = np.moveaxis(np.diff(points, axis=axis), axis, 0)
+    before, after = np.concatenate([moves[:1], moves]), np.concatenate([moves, moves[-1:]])
+    # Where readouts are stored in a row, the jump from one to the next is no step.
+    long = [np.linalg.norm(move, axis=-1, keepdims=True) for move in (before, after)]
+    share = np.select([long[0] > 3 * long[1], long[1] > 3 * long[0]], [0, 1], 0.5)
+    return np.moveaxis(share * before + (1 - share) * after, 0, axis)
+
+
+def _coordinates(path: Stored) -> np.ndarray:
+    check_numeric(path.array, "trajectory")
+    points = finite(path.array, role="trajectory").squeeze()
+    if points.dtype.kind == "c":
+        points = np.stack([points.real, points.imag], -1)
+    if points.ndim > 1 and points.shape[-1] not in (2, 3) and len(points) in (2, 3):
+        points = np.moveaxis(points, 0, -1)
+    if points.ndim < 2 or points.shape[-1] not in (2, 3):
+        expected = "expected (..., 2), (..., 3), or complex row + i col"
+        raise DataError(f"its shape is {path.array.shape}; {expected}", "trajectory")
+    flat = [n for n in (2, 0, 1) if points.shape[-1] == 3 and np.ptp(points[..., n]) == 0]
+    return np.delete(points, flat[:1], -1).astype(float)
+
+
+def _likely_shape(points: np.ndarray, unit: str | None) -> list[int]:
+    """In pixels of k-space it says so itself. Otherwise its readouts' steps give the view."""
+    reach = abs(points).reshape(-1, points.shape[-1]).max(0)
+    if unit == PIXELS or 1.1 * np.pi < reach.max() < 520:
+        return [2 * math.ceil(side - 0.01) for side in np.maximum(reach, 2)]
+    pitch = float(np.median(np.linalg.norm(steps_of(points), axis=-1))) or reach.max() / 128
+    return [int(np.clip(2 * round(reach.max() / (pitch or 1)), 16, 1024))] * len(reach)
+
+
+def _unit_advice(points: np.ndarray, named: str | None) -> str:
+    reach = float(abs(points).max())
+    if named:
+        return f"it is in {named}, which needs a voxel's size; multiply it by that, or pass --like"
+    if points.min() >= 0 and SHORTEST < reach <= 1.01:
+        guess = "it seems to run from 0 to 1, so subtract 0.5"
+    elif reach < SHORTEST:
+        guess = f"if its edge is the image's resolution, multiply it by {0.5 / (reach or 1):.4g}"
+    else:
+        guess = f"if its edge is the image's resolution, divide it by {2 * reach:.4g}"
+    return f"it reaches {reach:.4g}, and must be in cycles per pixel, within ±0.5: {guess}"
