@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.stack import Axes, Stack, as_slices, check_numeric, finite, in_slice, name_axes
+from hcorosa_cli.stack import (
+    Axes,
+    Stack,
+    as_slices,
+    by_sizes,
+    check_numeric,
+    finite,
+    in_slice,
+    name_axes,
+)
 
 SPACE = "depth", "row", "col"
 
@@ -29,7 +38,9 @@ def fit_mask(
     if not mask.any():
         raise DataError("the mask is empty: it marks no sample", "mask")
     volume = "depth" in data.axes
-    if volume and (placed := _in_volume(mask, data, axes)) is not None:
+    if (volume and (placed := _in_volume(mask, data, axes)) is not None) or (
+        placed := _by_sizes(mask, data, axes)
+    ) is not None:
         mask = placed
     elif mask.squeeze().ndim == 1:
         mask = _lines(mask, data, warn, is_kspace)
@@ -62,6 +73,14 @@ def fit_mask(
         if not masks[index].any():
             raise DataError(f"the mask is empty{in_slice(index)}", "mask")
     return masks
+
+
+def _by_sizes(mask: np.ndarray, data: Stack, axes: Axes | None) -> np.ndarray | None:
+    """A mask with any two or more of the data's axes, one of them in the plane."""
+    placed = by_sizes(mask, axes, data, ()) if mask.squeeze().ndim > 1 else None
+    if placed is None or placed.shape[-2:] == (1, 1):
+        return None
+    return np.asarray(placed.any(-3)) if "coil" in data.axes else placed
 
 
 def _in_volume(mask: np.ndarray, data: Stack, axes: Axes | None) -> np.ndarray | None:

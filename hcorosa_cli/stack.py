@@ -1,5 +1,6 @@
 """Arrays as people store them, turned into slices that are read and checked one at a time."""
 
+import itertools
 import math
 import mmap
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +17,7 @@ Index = tuple[int, ...]
 
 BATCH = ("time", "slice", "depth")
 ORDER = (*BATCH, "coil", "row", "col", "part")
-SYNONYMS = {"column": "col", "spoke": "row", "sample": "col"}
+SYNONYMS = {"column": "col", "spoke": "row", "sample": "col", "echo": "time", "echoe": "time"}
 SMALLEST_SIDE, LARGEST_SIDE = 4, 4096
 LARGEST_COUNT = 1 << 36  # of values in a scan: 512 GB of k-space
 PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("real", "imaginary"), ("x", "y")}
@@ -180,6 +181,24 @@ def arrange_maps(maps: np.ndarray, axes: Axes | None) -> Stack:
         if len(names) > count and axis in names:
             names.remove(axis)
     return arrange(maps, tuple(names), "maps")
+
+
+def by_sizes(array: np.ndarray, axes: Axes | None, data: Stack, needed: Axes) -> np.ndarray | None:
+    """A view that broadcasts to `data`, of an array that has its `axes`, less any that it shares.
+
+    It is None unless the sizes leave no doubt which those are. The `needed` axes must be there.
+    """
+    sizes, array = dict(zip(data.axes, data.shape, strict=True)), array.squeeze()
+    stored = [axis for axis in axes or data.axes if axis in sizes]
+    fitting = [
+        names
+        for names in itertools.combinations(stored, array.ndim)
+        if tuple(sizes[name] for name in names) == array.shape and set(needed) <= set(names)
+    ]
+    if len(fitting) != 1:
+        return None
+    array = array.transpose([fitting[0].index(axis) for axis in data.axes if axis in fitting[0]])
+    return array.reshape([size if axis in fitting[0] else 1 for axis, size in sizes.items()])
 
 
 def name_axes(array: np.ndarray, axes: Axes | None, role: str | None) -> tuple[np.ndarray, Axes]:

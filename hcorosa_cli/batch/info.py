@@ -1,6 +1,7 @@
 """What a file is, by the inspection that `recon` would make. It names nothing about the patient."""
 
 import shlex
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from hcorosa_cli.calibration.symmetry import examine
 from hcorosa_cli.errors import DataError, Doubt, blame
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.access import format_of, load
+from hcorosa_cli.formats.arrays.cfl import bart_role
 from hcorosa_cli.formats.arrays.variables import SeveralArrays
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
@@ -44,9 +46,11 @@ def describe(source: Source, axes: Axes | None) -> Facts:
                 found = inspect(Inputs(scan), Hints(axes))
                 facts |= _sampling(found)
                 doubts += found.warnings
-            elif content != "trajectory":
+            elif content == "mask":
+                facts["density"] = round(float(np.mean(scan.array != 0)), 4)
+            elif content not in ("trajectory", "maps"):
                 stack = scan.named(axes).stack()
-                facts |= {"shape": list(stack.shape), "axes": stack.axes} | _values(stack, content)
+                facts |= {"shape": list(stack.shape), "axes": stack.axes} | _values(stack)
                 doubts += [] if scan.axes or axes else slices_last(stack)
     except DataError as error:
         doubts.append(str(error))
@@ -56,7 +60,7 @@ def describe(source: Source, axes: Axes | None) -> Facts:
         doubt.removeprefix(f"{source}: ") if doubt.startswith(f"{source}: ") else doubt
         for doubt in doubts
     ]
-    if content == "kspace":
+    if content == "kspace" and not any("--trajectory and" in doubt for doubt in doubts):
         flags = [doubt.flags for doubt in doubts if isinstance(doubt, Doubt)]
         words = [
             "hcorosa recon --kspace",
@@ -70,6 +74,8 @@ def describe(source: Source, axes: Axes | None) -> Facts:
 
 def _open(source: Source) -> Scan:
     """As k-space, which raw files insist on, unless that shows it to be an image."""
+    if source.path.suffix.lower() == ".cfl" and (role := bart_role(source.path)):
+        return replace(load(source, role), title=role)
     scan = load(source, "kspace")
     if source.path != STREAM and (scan.bart_layout or scan.geometry) and _content(scan) != "kspace":
         return load(source, "image")
@@ -77,17 +83,25 @@ def _open(source: Source) -> Scan:
 
 
 def _content(scan: Scan) -> str:
+    if scan.title != Scan.title:
+        return scan.title
     if isinstance(scan.data, Stack) or scan.raw:
         return "kspace"
     array = scan.data.squeeze()
     if array.dtype.kind not in "biufc" or not array.size:
         return "image"
-    some = array[(slice(None),) if array.ndim < 4 else (len(array) // 2,)] if array.ndim else array
+    some = (
+        array[(slice(None),) if array.ndim < 4 or scan.bart_layout else (len(array) // 2,)]
+        if array.ndim
+        else array
+    )
     is_complex = some.dtype.kind == "c" and bool(some.imag.any())
     if not is_complex and ((some == 0) | (some == some.real.max())).all():
         return "mask"
     if not (is_complex or (2 in array.shape and some.real.min() < 0)):
         return "image"
+    if is_complex and _are_maps(some):
+        return "maps"
     # K-space has nearly all of its energy in a few samples.
     sizes = abs(some[np.isfinite(some) & (some != 0)])
     if sizes.size and sizes.max() < 5 * sizes.mean():
@@ -96,6 +110,12 @@ def _content(scan: Scan) -> str:
             "trajectory" if spans else "image" if abs(some.sum()) > 0.1 * sizes.sum() else "kspace"
         )
     return "kspace"
+
+
+def _are_maps(array: np.ndarray) -> bool:
+    """Whether the root sum of squares along some axis is 1 wherever it is not 0."""
+    lengths = (np.linalg.norm(array, axis=axis) for axis in range(array.ndim * (array.ndim > 2)))
+    return any(np.mean(abs(size[size > 0] - 1) < 0.01) > 0.8 for size in lengths if size.any())
 
 
 def _sampling(found: Measurement) -> Facts:
@@ -121,10 +141,8 @@ def _sampling(found: Measurement) -> Facts:
     }
 
 
-def _values(stack: Stack, content: str) -> Facts:
+def _values(stack: Stack) -> Facts:
     planes = (stack.read(index) for index in stack.indices())
-    if content == "mask":
-        return {"density": round(float(np.mean([np.mean(plane != 0) for plane in planes])), 4)}
     sizes = (abs(plane) if stack.is_complex else plane for plane in planes)
     ends = np.array([(plane.min(), plane.max()) for plane in sizes], float)
     return {"range": [float(f"{x:.6g}") for x in (ends.min(), ends.max())]}

@@ -9,7 +9,7 @@ from typing import Any
 
 from hcorosa_cli.acquisition.delays import Delays
 from hcorosa_cli.batch.job import Job, Output, describe
-from hcorosa_cli.errors import DataError
+from hcorosa_cli.errors import DataError, NamedError
 from hcorosa_cli.formats.access import is_sequence, load_played, read_bytes, save
 from hcorosa_cli.formats.arrays.cfl import VOLUME
 from hcorosa_cli.formats.geometry import Geometry, align
@@ -58,7 +58,10 @@ class ReconJob(Job):
         model = read_bytes(denoiser.path) if denoiser else b""
         self.work = Reconstruction(inputs, replace(self.options, denoiser=model))
         self.result = Scan(
-            self.work.gathered.image, self.work.measurement.axes, geometry=scan.geometry
+            self.work.gathered.image,
+            self.work.measurement.axes,
+            geometry=scan.geometry,
+            times=scan.times,
         )
         if self.work.measurement.is_solid:
             self.result.bart_layout = VOLUME
@@ -131,9 +134,13 @@ class ReconJob(Job):
             "result": result,
         }
         with staged() as staging:
-            for path in self.figures:
-                draw_preview(work, self._geometry(), path, staging)
             save(self._placed(), *self.outputs[0][:2], record, staging)
+        for path in self.figures:
+            try:
+                with staged() as staging:
+                    draw_preview(work, self._geometry(), path, staging)
+            except NamedError as error:
+                self.warnings.append(f"{error}; the image was written without its preview")
         for message in work.warnings:
             self.warn(message)
         parts = [

@@ -11,6 +11,8 @@ from hcorosa_cli.inspection.inputs import Stored
 from hcorosa_cli.stack import Axes, is_encoded
 
 STREAM = Path("-")
+Times = dict[str, list[float]]
+"""A value for each frame, under BIDS's names and so in seconds."""
 
 
 class Source(NamedTuple):
@@ -40,6 +42,7 @@ class Scan(Stored):
     """The dimension that each axis had in a .cfl file, so that a result can follow it."""
     lost_axes: str | None = None
     """Why the axes that its sidecar named are unknown."""
+    times: Times = field(default_factory=dict)
     title: str = "image"
     """What the scan is, for formats that describe their content."""
 

@@ -45,6 +45,10 @@ def write(scan: Scan, record: Record, output: Path, staging: Staging) -> None:
         "tool": "hcorosa",
         "tool_version": __version__,
         **record,
+        **{
+            name: values if len(set(values)) > 1 else values[0]
+            for name, values in scan.times.items()
+        },
         "shape": scan.data.shape,
         "axes": scan.axes,
         "geometry": scan.geometry and asdict(scan.geometry),

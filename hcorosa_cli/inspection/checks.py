@@ -77,10 +77,23 @@ def convention_matches(case: Case) -> Iterator[str]:
 
 def axes_are_right(case: Case) -> Iterator[str]:
     survey, stored = case.survey, case.stored
+    if _are_spokes(survey) and not stored.fft:
+        yield (
+            "every readout peaks alike, as spokes and spirals do; "
+            "if it is not Cartesian, pass --trajectory and --shape"
+        )
+        return
     order = stored.order or (None if stored.axes else survey.sampled.kspace.axes)
     if order and len(survey.sampled.kspace.axes) > 2:
         doubts = list(encoded_axes(survey, order))
         yield from doubts or slices_are_coils(survey, order, case.fft)
+
+
+def _are_spokes(survey: Survey) -> bool:
+    """Along one axis the energy peaks as k-space's does, and along the other it is level."""
+    profiles = survey.profiles()
+    pairs = ((profiles["row"], profiles["col"]), (profiles["col"], profiles["row"]))
+    return any(is_encoded(one) and other.min() > 0.4 * other.max() for one, other in pairs)
 
 
 def has_no_spikes(case: Case) -> Iterator[str]:
@@ -99,7 +112,7 @@ def has_no_spikes(case: Case) -> Iterator[str]:
 
 
 def object_is_whole(case: Case) -> Iterator[str]:
-    if case.hints.fft != "auto" or case.stored.fft:
+    if case.hints.fft != "auto" or case.stored.fft or _are_spokes(case.survey):
         return
     down, across = conventions.split_axes(conventions.centre_kspace(case.survey.measured, case.fft))
     where = "the corners" if down and across else "the top and bottom" if down else "the two sides"

@@ -1,11 +1,13 @@
 """The arrays that go with k-space, arranged and checked against it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.inspection.inputs import Hints, Stored
 from hcorosa_cli.inspection.measurement import Measurement
-from hcorosa_cli.stack import Stack, arrange_maps, finite, stack_of
+from hcorosa_cli.stack import Stack, arrange_maps, as_slices, by_sizes, finite, stack_of
 
 
 def checked_maps(given: Stored, hints: Hints, found: Measurement) -> Stack:
@@ -43,15 +45,32 @@ def checked_maps(given: Stored, hints: Hints, found: Measurement) -> Stack:
 
 def _by_set(array: np.ndarray, hints: Hints, found: Measurement) -> Stack:
     """An axis of 2, first or last, holds sets unless the k-space has such an axis."""
+    if not found.paths and (whole := _by_sizes(array, hints, found)):
+        return whole
     array, kspace = array.squeeze() if array.ndim > len(found.kspace.shape) else array, found.kspace
     spare = array.ndim > len(kspace.shape) + found.is_solid or (
-        array.ndim == 4 and found.batch[-1] != 2 and not found.is_solid
+        array.ndim >= 4 and 2 not in found.batch and not found.is_solid
     )
     place = next((n for n in (0, -1) if array.ndim > 3 and array.shape[n] == 2), None)
-    if place is None or not spare or kspace.coils == 1 or array.dtype.kind != "c":
+    if place is None or kspace.coils == 1 or array.dtype.kind != "c":
         return arrange_maps(array, hints.axes)
-    sets = [arrange_maps(one, hints.axes) for one in np.moveaxis(array, place, 0)]
-    return stack_of(np.concatenate([one.whole() for one in sets], -3), sets[0].axes)
+    halves = np.moveaxis(array, place, 0)
+    sets = [None if found.paths else _by_sizes(half, hints, found) for half in halves]
+    if not (spare or all(sets)):
+        return arrange_maps(array, hints.axes)
+    stacks = [one or arrange_maps(half, hints.axes) for one, half in zip(sets, halves, strict=True)]
+    return stack_of(np.concatenate([one.whole() for one in stacks], -3), stacks[0].axes)
+
+
+def _by_sizes(array: np.ndarray, hints: Hints, found: Measurement) -> Stack | None:
+    """Maps with the axes of the stored k-space, less any that they are the same along."""
+    stored = replace(found.kspace, shape=found.stored_shape, axes=found.stored_axes)
+    needed = tuple(axis for axis in stored.axes if axis in ("coil", "row", "col"))
+    if array.dtype.kind != "c" or (placed := by_sizes(array, hints.axes, stored, needed)) is None:
+        return None
+    first = next(n for n, side in enumerate(placed.shape) if side > 1)
+    whole = np.broadcast_to(placed.reshape(placed.shape[first:]), stored.shape[first:])
+    return stack_of(whole, as_slices(stored.axes[first:]))
 
 
 def checked_reference(given: Stored, hints: Hints, found: Measurement) -> Stack:

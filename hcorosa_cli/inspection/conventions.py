@@ -55,14 +55,30 @@ def split_axes(kspace: np.ndarray) -> tuple[bool, bool]:
     rows, cols = plane(kspace)
     centred = np.roll(kspace, -peak_offset(kspace), PLANE)
     small = resize_centred(centred, (min(rows, 64), min(cols, 64)))
-    energy = (abs(to_image(small / (abs(small).max() or 1))) ** 2).sum(0)
-    return _is_split(energy), _is_split(energy.T)
+    images = to_image(small / (abs(small).max() or 1))
+    down, across = (
+        _is_split((abs(turned) ** 2).sum(0)) and not _coils_are_in_order(turned)
+        for turned in (images, images.swapaxes(1, 2))
+    )
+    return down, across
+
+
+def _coils_are_in_order(images: np.ndarray) -> bool:
+    """Whether the coils see the two middle quarters of the rows more alike than the outer ones.
+
+    Then those are neighbours, though surface coils may leave them as dark as air.
+    """
+    quarters = (part.reshape(len(part), -1) for part in np.array_split(images, 4, 1))
+    first, second, third, fourth = (
+        (seen := part @ part.conj().T) / (np.linalg.norm(seen) or 1) for part in quarters
+    )
+    return bool(np.vdot(second, third).real > np.vdot(first, fourth).real + 0.02)
 
 
 def _is_split(energy: np.ndarray) -> bool:
     """Along the first axis: it runs on across the border, and is dark or broken in the middle."""
     profile, middle, image = energy.sum(1), len(energy) // 2, np.sqrt(energy)
-    border, centre = min(profile[0], profile[-1]), profile[middle - 1 : middle + 1].min()
+    border, centre = profile[[0, 1, -2, -1]].min(), profile[middle - 1 : middle + 1].min()
     detail = (np.diff(image) ** 2).sum(1)  # a bright background has none
     hollow = border > 0.3 * profile.mean() and centre < 0.25 * border
     hollow &= detail[[0, -1]].sum() > 0.5 * detail[middle - 1 : middle + 1].sum()

@@ -28,6 +28,8 @@ class Raw(NamedTuple):
     """The image's that goes with that trajectory, before the crop."""
     unit: str | None = None
     """The unit that the file had it in."""
+    held: int = 0
+    """The bytes that the reader keeps in memory."""
 
 
 @dataclass

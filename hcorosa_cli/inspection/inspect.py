@@ -13,12 +13,13 @@ from hcorosa_cli.inspection.companions import checked_maps, checked_reference
 from hcorosa_cli.inspection.inputs import Hints, Inputs, Raw, Stored
 from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.inspection.parts import as_complex, with_parts
-from hcorosa_cli.inspection.survey import Sampled, Survey
+from hcorosa_cli.inspection.survey import Sampled, Survey, rounding_floor
 from hcorosa_cli.inspection.trajectories import Paths, arrange_samples
 from hcorosa_cli.inspection.units import CYCLES
 from hcorosa_cli.inspection.volumes import sliced
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.memory import check_memory
+from hcorosa_cli.stack import Stack
 
 
 def inspect(inputs: Inputs, hints: Hints) -> Measurement:
@@ -96,7 +97,19 @@ def _arranged(inputs: Inputs, hints: Hints, warnings: list[str]) -> tuple[Sample
         kspace = kspace.loaded()
     if inputs.mask:
         masks = fit_mask(inputs.mask.array, kspace, inputs.mask.axes or hints.axes, warnings.append)
-    return Sampled(kspace, masks, bool(stored.raw) or kspace.coils > 1), trajectory
+    floor = 0.0 if stored.raw or trajectory or inputs.mask else _floor(kspace)
+    return Sampled(kspace, masks, bool(stored.raw) or kspace.coils > 1, floor=floor), trajectory
+
+
+def _floor(kspace: Stack) -> float | None:
+    """A volume's rounding errors are those of its strongest plane."""
+    if "depth" not in kspace.axes:
+        return None
+    planes = (
+        abs(kspace.read(index)).reshape(kspace.coils, -1).max(0) for index in kspace.indices()
+    )
+    peaks, some = zip(*((sizes.max(), sizes[::13].copy()) for sizes in planes), strict=True)
+    return rounding_floor(np.concatenate(some), max(peaks))
 
 
 def _convention(survey: Survey) -> str:

@@ -9,7 +9,7 @@ from hcorosa_cli.fourier import measured
 from hcorosa_cli.inspection.spikes import find_spikes
 from hcorosa_cli.stack import Index, Stack, finite
 
-MORE = 1.05
+MORE = 1.02
 FEW = 12
 
 
@@ -23,16 +23,35 @@ class Sampled:
     """Whether a zero is a gap whatever the mask says, as no scanner measures exactly zero."""
     spikes: dict[Index, list[int]] = field(default_factory=dict)
     """The flat places of the samples that count as not measured."""
+    floor: float | None = 0.0
+    """Without masks, samples up to this size are gaps too. None if each slice has its own."""
 
     def read(self, index: Index) -> tuple[np.ndarray, np.ndarray]:
         """A slice's values (coil, row, col), and which of them were measured."""
         values = self.kspace.read(index).reshape(-1, *self.kspace.plane)
         if self.masks is not None and not self.gaps_are_zero:
             mask = self.masks[index].copy()
+        elif self.masks is not None:
+            mask = measured(values) & self.masks[index]
         else:
-            mask = measured(values) if self.masks is None else measured(values) & self.masks[index]
+            mask = measured(values)
+            if self.floor or (self.floor is None and mask.mean() > 0.5):
+                sizes = abs(values).max(0)
+                mask = ~(sizes <= (self.floor or rounding_floor(sizes, sizes.max())))
         mask.flat[self.spikes.get(index, [])] = False
         return values, mask
+
+
+def rounding_floor(sizes: np.ndarray, peak: float) -> float:
+    """A size that parts the samples from gaps which a transform and its inverse have left.
+
+    Those hold rounding errors, far below any sample. If no such group stands apart, it is 0.
+    """
+    for edge in peak * np.array([1e-13, 1e-9, 1e-8, 1e-7]):
+        below, near = (np.count_nonzero(sizes <= limit) for limit in (edge, 20 * edge))
+        if below > sizes.size / 50 and near - below < below / 200:
+            return float(5 * edge)
+    return 0.0
 
 
 class Survey:
@@ -101,7 +120,7 @@ class Survey:
         return masks
 
     def varies(self) -> bool:
-        """Whether the frames together measure clearly more than the fullest of them."""
+        """Whether the frames together measure clearly more than some frame does."""
         if "time" not in self.sampled.kspace.axes or len(self._patterns) < 2:
             return False
         counts, union = np.zeros(self.sampled.kspace.batch[0]), dict[Index, int]()
@@ -110,4 +129,6 @@ class Survey:
             for time, *place in indices:
                 counts[time] += samples.bit_count()
                 union[*place] = union.get(tuple(place), 0) | samples
-        return sum(samples.bit_count() for samples in union.values()) > MORE * counts.max()
+        return (
+            sum(samples.bit_count() for samples in union.values()) > MORE * counts[counts > 0].min()
+        )

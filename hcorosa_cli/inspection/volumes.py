@@ -45,7 +45,10 @@ def sliced(survey: Survey, convention: str, on_grid: bool) -> Sliced:
     slices = stack_of(array.squeeze(absent), tuple(np.delete(names, absent).tolist()))
     masks = masks if "time" in stack.axes else masks[0]
     return Sliced(
-        replace(survey.sampled, kspace=slices, masks=masks, gaps_are_zero=False, spikes={}), readout
+        replace(
+            survey.sampled, kspace=slices, masks=masks, gaps_are_zero=False, spikes={}, floor=0
+        ),
+        readout,
     )
 
 

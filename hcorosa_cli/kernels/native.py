@@ -51,6 +51,7 @@ def _processor() -> tuple[str, str]:
 
 @cache
 def _linker() -> tuple[Any, Any, dict[str, bytes]]:
+    llvm.check_jit_execution()  # or the process would crash on its first kernel
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -64,11 +65,22 @@ def _cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or default) / "hcorosa"
 
 
+def _is_private(path: Path) -> bool:
+    """The cache holds code that we run, so nobody else may be able to write it."""
+    status = path.stat()
+    return os.name != "posix" or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
+
+
+def _checksum(path: Path, code: bytes) -> bytes:
+    """With the name, so that one entry can't stand in for another."""
+    return hashlib.sha256(path.name.encode() + code).digest()
+
+
 def _read(path: Path) -> bytes | None:
-    """The cached code, unless it is missing or fails its checksum."""
+    """The cached code, unless it is missing or can't be trusted."""
     with suppress(OSError):
-        content = path.read_bytes()
-        if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
+        content = path.read_bytes() if _is_private(path.parent) and _is_private(path) else b""
+        if _checksum(path, content[_DIGEST:]) == content[:_DIGEST]:
             return content[_DIGEST:]
     return None
 
@@ -77,4 +89,7 @@ def _write(path: Path, code: bytes) -> None:
     # A torn write fails the checksum, and without a cache the next run only compiles again.
     with suppress(OSError):
         path.parent.mkdir(0o700, parents=True, exist_ok=True)
-        path.write_bytes(hashlib.sha256(code).digest() + code)
+        if _is_private(path.parent):
+            path.unlink(missing_ok=True)
+            path.touch(0o600)
+            path.write_bytes(_checksum(path, code) + code)

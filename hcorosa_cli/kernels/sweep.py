@@ -53,8 +53,9 @@ def bind(formula: Pointwise, arguments: tuple[Any, ...], outputs: Sequence[np.nd
     layout, leaves = _flatten(arguments)
     leaves = [np.broadcast_to(x, shape) if _is_array(x) and x.shape != shape else x for x in leaves]
     arrays = [*filter(_is_array, leaves), *outputs]
-    if _compiling.get() and all(x.dtype in _KINDS and x.strides[-1] == x.itemsize for x in arrays):
-        return _native(formula, layout, leaves, outputs)
+    fits = all(x.dtype in _KINDS and x.strides[-1] == x.itemsize for x in arrays)
+    if _compiling.get() and fits and (native := _native(formula, layout, leaves, outputs)):
+        return native
 
     def run(strip: tuple[Any, list[np.ndarray]]) -> None:
         for result, out in zip(formula(*strip[0]), strip[1], strict=True):
@@ -80,10 +81,12 @@ def sweep(formula: Pointwise, *arguments: Any) -> np.ndarray:
 
 def _native(
     formula: Pointwise, layout: Any, leaves: list[Any], outputs: Sequence[np.ndarray]
-) -> Sweep:
+) -> Sweep | None:
     shape, arrays = outputs[0].shape, [*filter(_is_array, leaves), *outputs]
     kinds = tuple(_KINDS[x.dtype] if _is_array(x) else UNIFORM for x in (*leaves, *outputs))
     kernel = _kernel(formula, layout, kinds[: len(leaves)], kinds[len(leaves) :], len(shape))
+    if kernel is None:
+        return None
     table = np.array([shape, *((x.ctypes.data, *x.strides[:-1]) for x in arrays)], np.int64)
     uniforms = np.array([x for x in leaves if not _is_array(x)], np.float32)
     addresses = table.ctypes.data, uniforms.ctypes.data
@@ -98,13 +101,18 @@ def _native(
 @cache
 def _kernel(
     formula: Pointwise, layout: Any, inputs: tuple[str, ...], outputs: tuple[str, ...], axes: int
-) -> Callable[..., None]:
-    from hcorosa_cli.kernels import loops, native
+) -> Callable[..., None] | None:
+    """None if it can't be compiled, as where the system forbids executable memory."""
 
     def traced(values: list[Any]) -> Sequence[Any]:
         return formula(*_fill(layout, values))
 
-    return native.load(loops.assemble(traced, inputs, outputs, axes, native.vector_width()))
+    try:
+        from hcorosa_cli.kernels import loops, native
+
+        return native.load(loops.assemble(traced, inputs, outputs, axes, native.vector_width()))
+    except (ImportError, OSError, RuntimeError):
+        return None
 
 
 @cache

@@ -50,7 +50,9 @@ def workload(found: Measurement, spans: list[Span], options: Options, joint: boo
     pixels, lengths = math.prod(found.grid[-2:]), [len(span.indices) for span in spans]
     own = (JOINT_BYTES if joint else BYTES) * bool(options.recipe.solve)
     each = max(lengths) * pixels * (own + COIL_BYTES * kspace.coils)
-    held = 8 * math.prod(found.shape) + 8 * math.prod(kspace.shape) * found.is_3d
+    # An array of 3-D k-space is copied, and a raw file's reader says what it keeps.
+    copied = found.is_3d and kspace.array is not None
+    held = 8 * math.prod(found.shape) + (8 * math.prod(kspace.shape) if copied else found.raw.held)
     check_memory(held + each)
     effort = (kspace.coils + 2 * joint) * options.recipe.effort
     return Workload(len(spans), steps, sum(lengths) * pixels * steps, effort, held, each)

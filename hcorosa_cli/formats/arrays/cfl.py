@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hcorosa_cli.errors import DataError
+from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.npy import map_file
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
@@ -54,6 +54,17 @@ def read(source: Source, role: str) -> Scan:
     array, axes = name_axes(array, tuple(layout), None)
     order = tuple(sorted(axes, key=layout.__getitem__))
     return Scan(array, axes, order=order, warnings=warnings, bart_layout=layout)
+
+
+def bart_role(path: Path) -> str | None:
+    """`maps` or `trajectory`, if the file's dimensions say so."""
+    if not (header := twin(path, ".hdr")).exists():
+        return None
+    with reading(path):
+        sizes, start = _sizes(header), np.fromfile(path, "<c8", 1 << 16)
+    if sizes[0] == 3 and not start.imag.any() and start.real.min(initial=0) < 0:
+        return "trajectory"
+    return "maps" if sizes[MAP_SETS] > 1 else None
 
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.errors import DataError, reading, require
-from hcorosa_cli.formats.raw.readouts import EPI, LINE, MULTIBAND, Kind, Readouts, Space
+from hcorosa_cli.formats.raw.readouts import EPI, LINE, MULTIBAND, Kind, Readouts, Space, listed
 from hcorosa_cli.formats.raw.sorter import sort
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.table import bruker_files
@@ -48,7 +48,7 @@ def read(source: Source, role: str) -> Scan:
         _check_supported(given)
         dtype, notes = np.dtype(given.dataset.numpy_dtype), list[str]()
         coils, samples, length = _block(given, path, dtype)
-        lines, shifts = _lines(given, coils, samples, notes)
+        lines, shifts = _lines(given, coils, samples, path.name != "fid", notes)
     if path.stat().st_size != len(lines) * length * dtype.itemsize:
         found = path.stat().st_size / (length * dtype.itemsize)
         raise DataError(
@@ -101,7 +101,7 @@ def _space(given: Parameters) -> Space:
 
 
 def _lines(
-    given: Parameters, coils: int, samples: int, notes: list[str]
+    given: Parameters, coils: int, samples: int, is_360: bool, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The readouts in the order of the scanner's loops, and the phase that centres each."""
     is_3d = given.count("ACQ_dim") == 3
@@ -114,10 +114,16 @@ def _lines(
     steps = np.column_stack([np.tile(first, len(second)), np.repeat(second, len(first))])
     if is_3d and len(given("PVM_EncGenSteps2", 0)) > 1:
         steps = np.column_stack([given(f"PVM_EncGenSteps{n}") for n in (1, 2)])
-    train, order = given.count("ACQ_phase_factor"), given("ACQ_obj_order", range(given.count("NI")))
+    # ParaVision 360 leaves the phase factor at 1, and may order the slices and not the images.
+    train = given.count("ACQ_rare_factor" if is_360 else "ACQ_phase_factor")
+    train = max(train, given.count("ACQ_phase_factor"))
+    images, slices, echoes = map(given.count, ("NI", "NSLICES", "ACQ_n_echo_images"))
+    order = given("ACQ_obj_order", range(images))
+    if len(order) < images and np.array_equal(np.sort(order[:slices]), np.arange(slices)):
+        repeats = np.arange(max(images // (slices * echoes), 1))[:, None] * slices
+        order = np.add.outer((repeats + order[:slices]) * echoes, range(echoes)).ravel()
     loops = given.count("NR"), len(steps) // train, len(order), train
     repetition, shot, turn, echo_in_train = np.indices(loops).reshape(4, -1)
-    slices, echoes = given.count("NSLICES"), given.count("ACQ_n_echo_images")
     others = max(len(order) // (slices * echoes), 1)
     if others > 1 and slices > 1:
         notes.append("its images are taken as slices that repeat; check their order")
@@ -127,6 +133,13 @@ def _lines(
     lines["kind"], lines["coils"], lines["samples"] = Kind.IMAGING, coils, samples
     lines["step"] = steps[shot * train + echo_in_train]
     lines["frame"][:, :3] = np.column_stack([repetition, other, echo])
+    lines["times"] = np.column_stack(
+        [
+            listed(given("EffectiveTE", given("ACQ_echo_time", [])).tolist(), echo),
+            listed(given("ACQ_repetition_time", []).tolist(), np.maximum(repetition, other)),
+            listed(given("ACQ_inversion_time", []).tolist(), np.maximum(repetition, other)),
+        ]
+    )
     lines["reverse"] = (echo % 2 == 1) & (given("EchoAcqMode", "")[0] == "allEchoes")
     lines["position"], lines["directions"] = (
         pose[lines["slice"]] for pose in _poses(given, slices)
@@ -145,6 +158,7 @@ def _poses(given: Parameters, slices: int) -> tuple[np.ndarray, np.ndarray]:
         affines = np.array(given.dataset.acquisition_affines())[:slices, :3]
     except Exception:  # the library has several kinds for what is missing
         return np.zeros((slices, 3)), np.zeros((slices, 3, 3))
-    sizes = np.append(given("PVM_EncMatrix", given("PVM_Matrix")), 0)[:3]
+    # The library centres a slab's partitions evenly about its middle, but not rows and columns.
+    sizes = np.append(given("PVM_EncMatrix", given("PVM_Matrix")), 1)[:3] - [0, 0, 1]
     columns = affines[..., :3].swapaxes(1, 2)
     return affines @ [*sizes / 2, 1], columns / np.linalg.norm(columns, axis=2, keepdims=True)

@@ -1,15 +1,29 @@
 """Cartesian lines onto a grid with the encoded field of view and the result's voxels."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.raw.centres import centre_steps, echo_samples
 from hcorosa_cli.formats.raw.images import Images
 from hcorosa_cli.formats.raw.readouts import Readouts, Space
-from hcorosa_cli.fourier import centred_slice, to_image, to_kspace
+from hcorosa_cli.fourier import Shape, centred_slice, to_image, to_kspace
 from hcorosa_cli.stack import LARGEST_SIDE
+from hcorosa_cli.threads import pieces
 
 EXCESS = 1.25  # data that is larger than its matrix by more than this has another matrix
+CHUNK = 1 << 18  # values that are transformed at a time
+
+
+class Lines(NamedTuple):
+    """The measured lines of an image, without its gaps."""
+
+    places: np.ndarray
+    """(line, 2): y and z, from the centre."""
+    values: np.ndarray
+    """(line, coil, x)."""
 
 
 class Grid:
@@ -36,27 +50,54 @@ class Grid:
         # Oversampling along the readout goes at once. Along the other axes it may alias.
         self.samples, self.sides[0] = int(self.sides[0]), self.kept[0]
 
-    def kspace(self, rows: np.ndarray) -> np.ndarray:
-        """The mean of these lines, (coil, y, z, x). A 3-D scan's x is in image space."""
-        (width, height, depth), coils = self.sides, self.readouts.lines["coils"][rows[0]]
-        ratios = self._view_ratios(rows[0])
+    def gathered(self, rows: np.ndarray, slab: slice = slice(None)) -> Lines:
+        """The mean of these lines at each place. In 3-D, x is in image space, and this `slab`."""
+        (width, height, depth), ratios = self.sides, self._view_ratios(rows[0])
         # Lines of another field of view are gathered on their own grid first.
         sides = np.ceil(np.array([self.samples, height, depth]) / ratios).astype(int)
-        same = (ratios == 1).all()
-        kspace = np.zeros((coils, *sides[1:], width if same else sides[0]), np.complex64)
-        counts = np.zeros(kspace.shape[1:], np.float32)
-        for row, values in zip(rows, self.readouts.fetch(rows), strict=True):
-            y, z = self.offsets[row] + sides[1:] // 2
-            if 0 <= y < sides[1] and 0 <= z < sides[2]:
-                line, measured = self._line(row, values, sides[0], kspace.shape[-1])
-                kspace[:, y, z] += line * measured
-                counts[y, z] += measured
-        kspace /= counts.clip(1)
+        inside = (self.offsets[rows] + sides[1:] // 2) // sides[1:] == 0
+        rows, same = rows[inside.all(1)], (ratios == 1).all()
+        places, which = np.unique(self.offsets[rows], axis=0, return_inverse=True)
+        shape = (
+            len(places),
+            self.readouts.lines["coils"][rows].max(initial=0),
+            width if same else sides[0],
+        )
         if not same:
+            values = self._means(rows, which, shape, sides[0])
             ratios[0] *= width / self.samples
-            for axis, side, ratio in zip((3, 1, 2), self.sides, ratios, strict=True):
-                kspace = _on_other_view(kspace, axis, side, ratio)
-        return to_image(kspace, [-1]) if self.is_3d else kspace
+            places, values = _on_other_views(Lines(places, values), self.sides, ratios)
+            return Lines(places, to_image(values, [-1])[..., slab] if self.is_3d else values)
+        if not self.is_3d:
+            return Lines(places, self._means(rows, which, shape, sides[0]))
+        values = np.empty((*shape[:2], len(range(width)[slab])), np.complex64)
+        for run in pieces(len(places), math.prod(shape) // CHUNK):
+            own = (which >= run.start) & (which < run.stop)
+            means = self._means(
+                rows[own], which[own] - run.start, values[run].shape[:2] + shape[2:], sides[0]
+            )
+            values[run] = to_image(means, [-1])[..., slab]
+        return Lines(places, values)
+
+    def plane(self, lines: Lines, depth: int = 0) -> np.ndarray:
+        """A slice's k-space: (coil, y, x), or (coil, y, z) at this `depth` of a 3-D scan's slab."""
+        y, z = (lines.places + self.sides[1:] // 2).T
+        sides = self.sides[1:] if self.is_3d else self.sides[1::-1]
+        kspace = np.zeros((lines.values.shape[1], *sides), np.complex64)
+        if self.is_3d:
+            kspace[:, y, z] = lines.values[..., depth].T
+        else:
+            kspace[:, y] = lines.values.swapaxes(0, 1)
+        return kspace
+
+    def _means(self, rows: np.ndarray, which: np.ndarray, shape: Shape, samples: int) -> np.ndarray:
+        """(place, coil, x), where `which` gives each line's place."""
+        sums, counts = np.zeros(shape, np.complex64), np.zeros((shape[0], 1, shape[2]), np.float32)
+        for row, place, values in zip(rows, which, self.readouts.fetch(rows), strict=True):
+            line, measured = self._line(row, values, samples, shape[2])
+            sums[place] += line * measured
+            counts[place] += measured
+        return np.divide(sums, counts.clip(1), out=sums)
 
     def _locate(self, rows: np.ndarray, usual: np.ndarray | None = None) -> np.ndarray:
         centre = centre_steps(self.readouts, rows, usual)
@@ -127,6 +168,17 @@ class Grid:
             line = to_kspace(to_image(line, [-1])[:, centred_slice(samples, width)], [-1])
         at = (np.arange(width) - width // 2) * samples / width + samples // 2
         return line, (at >= places.min() - 0.5) & (at <= places.max() + 0.5)
+
+
+def _on_other_views(lines: Lines, sides: np.ndarray, ratios: np.ndarray) -> Lines:
+    """On the grid of `sides` (x, y, z), whose views are `ratios` times as wide."""
+    own = 2 * abs(lines.places).max(0) + 1
+    kspace = np.zeros((*own, *lines.values.shape[1:]), np.complex64)
+    kspace[*(lines.places + own // 2).T] = lines.values
+    new = np.minimum(2 * np.ceil(own * ratios[1:] / 2).astype(int) + 1, sides[1:])
+    for axis, side, ratio in zip((3, 0, 1), (sides[0], *new), ratios, strict=True):
+        kspace = _on_other_view(kspace, axis, side, ratio)
+    return Lines(np.indices(new).reshape(2, -1).T - new // 2, kspace.reshape(-1, *kspace.shape[2:]))
 
 
 def _on_other_view(kspace: np.ndarray, axis: int, side: int, ratio: float) -> np.ndarray:

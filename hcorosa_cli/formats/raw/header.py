@@ -1,6 +1,7 @@
 """ISMRMRD's XML header, as loosely as programs write it: in any case, with anything left out."""
 
 import math
+from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
@@ -36,6 +37,21 @@ def value(element: Element, path: str, default: float = 0) -> float:
     except ValueError:
         return default
     return found if math.isfinite(found) and found >= 0 else default
+
+
+def values(element: Element, path: str) -> list[float]:
+    """Those of all elements of that name, with their signs."""
+    found = []
+    for one in element.findall(path.lower()):
+        with suppress(ValueError):
+            found.append(float(one.text or ""))
+    return [number for number in found if math.isfinite(number)]
+
+
+def user_count(root: Element, name: str) -> int:
+    """A whole number among the user's parameters, or 0."""
+    entries = root.findall("userparameters/userparameterlong")
+    return next((int(value(e, "value")) for e in entries if word(e, "name") == name.lower()), 0)
 
 
 def encodings(root: Element) -> list[Element]:

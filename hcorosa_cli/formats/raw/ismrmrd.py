@@ -11,15 +11,21 @@ import numpy as np
 from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.hdf5 import open_file
 from hcorosa_cli.formats.raw import header, pulseq
+from hcorosa_cli.formats.raw.gating import binned
 from hcorosa_cli.formats.raw.readouts import (
     AS_ARRAYS,
+    CONTRAST,
     EPI,
     LINE,
     MULTIBAND,
+    SET,
+    TICK,
     Kind,
     Readouts,
     Space,
     kinds,
+    listed,
+    number,
     turn_siemens,
 )
 from hcorosa_cli.formats.raw.sorter import sort
@@ -38,10 +44,15 @@ class Flag(IntEnum):
     CALIBRATION = 20
     CALIBRATION_AND_IMAGING = 21
     REVERSE = 22
+    SURFACE_COIL = 29
 
 
-# Navigators, phase correction, feedback, dummies, surface coil correction, phase stabilisation.
-NOT_IMAGING = 23, 24, *range(26, 32)
+# Navigators, phase correction, feedback, dummies and phase stabilisation.
+NOT_IMAGING = 23, 24, 26, 27, 28, 30, 31
+LOW_GAIN = (
+    "some of its lines carry Siemens' flag for a lower gain, whose factor ISMRMRD doesn't keep; "
+    "if the contrast looks wrong, reconstruct the .dat file"
+)
 
 
 def claims(source: Source, role: str) -> bool:
@@ -56,7 +67,10 @@ def read(source: Source, role: str) -> Scan:
     with open_file(source.path) as file:
         root, data = header.parse(file[group]["xml"]), file[group]["data"]
         blocks = [data[at : at + BLOCK]["head"].copy() for at in range(0, len(data), BLOCK)]
-        lines = _lines(np.concatenate(blocks or [np.zeros(0, data.dtype["head"])]))
+        lines, weakened = _lines(np.concatenate(blocks or [np.zeros(0, data.dtype["head"])]))
+    for column, (name, counter) in enumerate([("TE", CONTRAST), ("TR", SET), ("TI", SET)]):
+        values = header.values(root, f"sequenceParameters/{name}")
+        lines["times"][:, column] = listed(values, lines["frame"][:, counter])
 
     def fetch(name: str, rows: np.ndarray) -> Iterator[np.ndarray]:
         with reading(source.path), open_file(source.path) as file:
@@ -93,11 +107,14 @@ def read(source: Source, role: str) -> Scan:
         header.value(root, "acquisitionSystemInformation/relativeReceiverNoiseBandwidth") or 1,
         [doubt] if off_grid is None and kind not in ("", "cartesian") else [],
     )
+    readouts.warnings.extend([LOW_GAIN] * weakened)
     if source.sequence:
         readouts = pulseq.placed(replace(readouts, warnings=[]), source.sequence)
     if "siemens" in header.word(root, "acquisitionSystemInformation/systemVendor"):
         turn_siemens(readouts.lines, readouts.is_solid)
-    return sort(readouts, role)
+        table = (f"measurementInformation/relativeTablePosition/{axis}" for axis in "xyz")
+        readouts.lines["position"] += [sum(header.values(root, path)) for path in table]
+    return sort(binned(readouts, header.user_count(root, "RetroGatedImages")), role)
 
 
 def _groups(source: Source) -> list[str]:
@@ -133,7 +150,9 @@ def _is_off_grid(lines: np.ndarray, paths: list[np.ndarray], space: Space) -> bo
     return not (straight and any(fits))
 
 
-def _lines(heads: Any) -> np.ndarray:
+def _lines(heads: Any) -> tuple[np.ndarray, bool]:
+    """The lines, and whether some of them were received at a lower gain."""
+
     def flag(*numbers: int) -> np.ndarray:
         return heads["flags"] & np.uint64(sum(1 << n - 1 for n in numbers)) != 0
 
@@ -156,4 +175,16 @@ def _lines(heads: Any) -> np.ndarray:
     lines["centre_step"] = counters["user"][:, 5:7]
     for name in ("slice", "average", "user"):
         lines[name] = counters[name]
-    return lines
+    lines["clock"] = TICK * heads["physiology_time_stamp"][:, 0]
+    # Siemens' converter gives this flag to lines of low gain. A true scan of the surface coils has
+    # another shape than the image's lines, or repeats them.
+    marked, used = flag(Flag.SURFACE_COIL), np.isin(lines["kind"], (Kind.IMAGING, Kind.REFERENCE))
+    if (marked & used).any() and (own := used & ~marked).any():
+        shapes = number(lines["coils"], lines["samples"], lines["space"])
+        places = number(
+            lines["frame"], lines["slice"], lines["step"], lines["average"], lines["kind"]
+        )
+        apart = ~np.isin(shapes, shapes[own]) | np.isin(places, places[own])
+        if apart[marked & used].any():
+            lines["kind"][marked & used] = Kind.OTHER
+    return lines, bool((marked & (lines["kind"] == Kind.IMAGING)).any())

@@ -74,11 +74,13 @@ def placed(readouts: Readouts, path: Path, sequence: Sequence | None = None) -> 
 
     space = _onto_grid(lines, rows, own, view)
     if space is not None:
+        _time(lines, rows, own, [sequence.ages[at:] for at in starts[rows]], sequence.repetition)
         return replace(readouts, lines=lines, spaces=[space], fetch_points=None)
     reach = np.max([abs(points).max(0) for points in own], 0)
     matrix = np.append(2 * np.ceil(reach * view[:rank] - 0.1), [1] * (3 - rank)).astype(int)
     ends = np.array([np.append(points[0], points[-1]) * np.tile(view[:rank], 2) for points in own])
     _count_repeats(lines, rows, number((ends / ON_GRID).round()))
+    _time(lines, rows, own, [sequence.ages[at:] for at in starts[rows]], sequence.repetition)
 
     def fetch_points(wanted: np.ndarray) -> Iterator[np.ndarray]:
         return (paths[row][:, order[:rank]] * (view / matrix)[:rank] for row in wanted)
@@ -167,6 +169,17 @@ def _onto_grid(
     encoded = np.append(1 / np.array([pitch, *steps]), view[2])[:3]
     wanted = np.minimum(view, encoded)
     return Space(matrix, encoded, np.rint(matrix * wanted / encoded).astype(int), wanted, (0, 0))
+
+
+def _time(
+    lines: np.ndarray, rows: np.ndarray, paths: list[np.ndarray], ages: list[np.ndarray], tr: float
+) -> None:
+    """A frame's TE is the age of its sample that is nearest to the centre of k-space."""
+    distances = [np.linalg.norm(points, axis=1) for points in paths]
+    frames, least = number(lines["frame"][rows]), np.array([d.min() for d in distances])
+    for frame in range(frames.max() + 1):
+        central = np.where(frames == frame, least, np.inf).argmin()
+        lines["times"][rows[frames == frame]] = ages[central][distances[central].argmin()], tr, 0
 
 
 def _step(places: np.ndarray, usual: float) -> float:

@@ -1,6 +1,6 @@
 """A scanner's readouts in no vendor's terms. Sizes are (x, y, z), with x along the readout."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
@@ -12,6 +12,8 @@ MULTIBAND = "multiband (simultaneous multi-slice) scans are not supported"
 SLABS = "3-D scans of several slabs are not supported"
 AS_ARRAYS = "save its samples and trajectory as arrays, and pass --trajectory"
 UNKNOWN = -1
+TICK = 2.5  # milliseconds, of Siemens' clocks and of ISMRMRD's
+REPETITION, CONTRAST, PHASE, SET = range(4)
 
 
 class Kind(IntEnum):
@@ -36,6 +38,8 @@ LINE = np.dtype(
         ("slice", "i4"),
         ("frame", "i4", 4),  # repetition, contrast, cardiac phase and set
         ("average", "i4"),
+        ("times", "f4", 3),  # TE, TR and TI in milliseconds, or 0 if unknown
+        ("clock", "f4"),  # milliseconds since the heart's trigger
         ("user", "i4", 8),  # a sequence's own counters
         ("position", "f4", 3),  # of the centre, in DICOM's patient coordinates
         ("directions", "f4", (3, 3)),  # of x, y and z in the image that the inverse DFT gives
@@ -96,6 +100,11 @@ def kinds(
     """Each line's `Kind`, from the flags that every vendor has in some form."""
     flags = [noise, other, reference & ~also_imaging]
     return np.select(flags, [Kind.NOISE, Kind.OTHER, Kind.REFERENCE], Kind.IMAGING)
+
+
+def listed(values: Sequence[float], numbers: np.ndarray) -> np.ndarray:
+    """Each line's entry in a header's list, which may have one for all, or none."""
+    return np.array([*values, 0])[np.where(numbers < len(values), numbers, -(len(values) > 1))]
 
 
 def turn_siemens(lines: np.ndarray, is_3d: bool = False) -> None:

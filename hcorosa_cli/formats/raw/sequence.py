@@ -25,6 +25,10 @@ class Sequence(NamedTuple):
     """Whether any pulse came before it."""
     places: np.ndarray
     """(readout, 3): where its pulse selected a slice, in millimetres."""
+    ages: np.ndarray
+    """For each sample, the milliseconds since its pulse."""
+    repetition: float
+    """The usual milliseconds between the pulses of a slice, or 0."""
     view: np.ndarray
     """The field of view in millimetres, or zeros."""
 
@@ -63,6 +67,7 @@ def _translated(played: Any) -> Sequence:
         gradients = np.array([0 * offsets[0] if g is None else g(pulses) for g in shapes])
         places[1:] = 1000 * (offsets[0] * gradients / (np.sum(gradients**2, 0) + 1e-9)).T
     last = np.searchsorted(pulses, times[lengths.cumsum() - lengths])
+    gaps = np.diff(np.append(0, pulses)[np.unique(last[(places[last] == places[last[-1]]).all(1)])])
     labels = played.evaluate_labels(evolution="adc")
     view = np.resize(np.array(played.definitions.get("FOV", 0), float), 3)
     return Sequence(
@@ -71,5 +76,7 @@ def _translated(played: Any) -> Sequence:
         {name: np.broadcast_to(values, lengths.shape) for name, values in labels.items()},
         last > 0,
         places[last],
+        1000 * (times - np.append(0, pulses)[np.repeat(last, lengths)]),
+        1000 * float(np.median(gaps)) if gaps.size else 0,
         view if view.max() > 1 else 1000 * view,  # early files give it in millimetres
     )

@@ -9,22 +9,31 @@ import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from hcorosa_cli.errors import DataError, reading, require
 from hcorosa_cli.formats.raw import pulseq
+from hcorosa_cli.formats.raw.gating import binned
+from hcorosa_cli.formats.raw.protocol import (
+    Measurement,
+    check_supported,
+    correction_factors,
+    is_adjustment,
+    is_pulseq,
+    setting,
+    space_of,
+    times_of,
+)
 from hcorosa_cli.formats.raw.readouts import (
-    AS_ARRAYS,
-    EPI,
     LINE,
     MULTIBAND,
+    TICK,
     Kind,
     Readouts,
-    Space,
     kinds,
     turn_siemens,
 )
@@ -35,11 +44,10 @@ NOT_IMAGING = (
     *("RTFEEDBACK", "HPFEEDBACK", "PHASCOR", "PHASESTABSCAN", "REFPHASESTABSCAN"),
     *("RETRO_DUMMYSCAN", "SLICE_ACCEL_PHASCOR", "noname60"),
 )
-TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
 SEPARATE_REFERENCE = 4, 8, 256  # values of sPat.ucRefScanMode
 NOISE_BANDWIDTH = 0.793
+RETROSPECTIVE = 8  # a value of sPhysioImaging.lMethod1
 SHORTEST = 128  # bytes of a block
-Measurement = dict[str, Any]
 
 
 def read(source: Source, role: str) -> Scan:
@@ -49,13 +57,17 @@ def read(source: Source, role: str) -> Scan:
         raise DataError(f"its measurements are numbered {', '.join(numbers)}")
     *earlier, scan = found[: int(source.selector or len(found))]
     notes = []
-    if not source.selector and not all(map(_is_adjustment, earlier)):
+    if not source.selector and not all(map(is_adjustment, earlier)):
         example = f"{source.path}:1"
         notes.append(f"it holds {len(found)} measurements, and the last is used; see {example}")
     if not scan.get("ended"):
-        notes.append("it has no end mark, so the scan was stopped or the file is damaged")
+        notes.append(
+            "it has no end mark, so the scan or its export was stopped; it is read up to there"
+        )
 
-    places = scan["places"]
+    places, flagged = scan["places"], _flag(_heads(scan), "RAWDATACORRECTION")
+    coils = int(_heads(scan)["UsedChannels"].max(initial=0))
+    factors = correction_factors(scan, coils, notes) if flagged.any() else np.ones(0)
 
     def fetch(rows: np.ndarray) -> Iterator[np.ndarray]:
         from twixtools.mdb import Mdb
@@ -63,10 +75,13 @@ def read(source: Source, role: str) -> Scan:
         with reading(source.path), source.path.open("rb") as file:
             for row in rows:
                 file.seek(places[row])
-                yield Mdb(file, "raidfile_hdr" in scan).data
+                values = Mdb(file, "raidfile_hdr" in scan).data
+                yield values * factors[: len(values)] if flagged[row : row + 1].any() else values
 
-    separate = _setting(scan, "sPat.ucRefScanMode") in SEPARATE_REFERENCE
-    readouts = Readouts(_lines(scan), [_space(scan)], fetch, None, separate, NOISE_BANDWIDTH, notes)
+    separate = setting(scan, "sPat.ucRefScanMode") in SEPARATE_REFERENCE
+    readouts = Readouts(
+        _lines(scan), [space_of(scan)], fetch, None, separate, NOISE_BANDWIDTH, notes
+    )
     readouts = _as_played(readouts, scan, source)
     lines = readouts.lines
     # Without one of its own, the noise scan is that of the last adjustment with as many coils.
@@ -78,15 +93,18 @@ def read(source: Source, role: str) -> Scan:
         places += compress(other["places"], noise)
         lines = np.concatenate([lines, heads[noise]])
     turn_siemens(lines, readouts.is_solid)
-    return sort(replace(readouts, lines=lines), role)
+    readouts = replace(readouts, lines=lines)
+    if setting(scan, "sPhysioImaging.lMethod1") == RETROSPECTIVE and not is_pulseq(scan):
+        readouts = binned(readouts, setting(scan, "sPhysioImaging.lRetroGatedImages"))
+    return sort(readouts, role)
 
 
 def _as_played(readouts: Readouts, scan: Measurement, source: Source) -> Readouts:
     """A Pulseq scan's header describes no encoding, so its .seq file has to."""
-    if not (source.sequence or _is_pulseq(scan)):
-        _check_supported(scan)
+    if not (source.sequence or is_pulseq(scan)):
+        check_supported(scan)
         return readouts
-    variant = str(_setting(scan, "tSequenceVariant", "Dicom")).lower()
+    variant = str(setting(scan, "tSequenceVariant", "Dicom")).lower()
     known = variant if re.fullmatch("[0-9a-f]{32}", variant) else None
     if path := pulseq.find_sequence(source.path, source.sequence, known):
         return pulseq.placed(readouts, path)
@@ -110,9 +128,8 @@ def _measurements(path: Path) -> list[Measurement]:
         for scan in found:
             entry = scan.get("raidfile_hdr")
             start, length = (0, size) if entry is None else (int(entry["off_"]), int(entry["len_"]))
-            if start + length > size + 512:
-                raise DataError("it is cut short")
-            at, end = start + len(scan["hdr_str"]), min(start + length, size)
+            # An export that was stopped has no length on record, or a longer one.
+            at, end = start + len(scan["hdr_str"]), min(start + length if length else size, size)
             scan.update(heads=bytearray(), places=[])
             while at + SHORTEST <= end and not scan.get("ended"):
                 file.seek(at)
@@ -126,69 +143,22 @@ def _measurements(path: Path) -> list[Measurement]:
     return found
 
 
-def _setting(scan: Measurement, path: str, section: str = "MeasYaps") -> Any:
-    """A value of the protocol, which leaves out those that are 0."""
-    found = scan["hdr"].get(section, {})
-    for key in path.split("."):
-        try:
-            found = found[int(key) if key.isdigit() else key]
-        except (LookupError, TypeError):
-            return 0
-    return found or 0
+def _heads(scan: Measurement) -> np.ndarray:
+    from twixtools.mdh_def import Scan_header, VB17_header
+
+    kind = Scan_header if "raidfile_hdr" in scan else VB17_header
+    return np.frombuffer(scan["heads"], np.dtype(kind))
 
 
-def _is_adjustment(scan: Measurement) -> bool:
-    return (
-        "adj" in f"{_setting(scan, 'tSequenceFileName')}{_setting(scan, 'tProtocolName')}".lower()
-    )
+def _flag(heads: np.ndarray, *names: str) -> np.ndarray:
+    from twixtools.mdh_def import mask_dict
 
-
-def _is_pulseq(scan: Measurement) -> bool:
-    """It plays a sequence from a file, and leaves the protocol as it finds it."""
-    name = str(_setting(scan, "tSequenceFileName")).lower()
-    return "pulseq" in name or "external" in name
-
-
-def _check_supported(scan: Measurement) -> None:
-    if _setting(scan, "sSliceAcceleration.lMultiBandFactor") > 1:
-        raise DataError(MULTIBAND)
-    if kind := TRAJECTORIES.get(_setting(scan, "sKSpace.ucTrajectory")):
-        raise DataError(f"it is {kind}, and twix stores no trajectory; {AS_ARRAYS}")
-    if "ep2d" in str(_setting(scan, "tSequenceFileName")).lower():
-        raise DataError(EPI)
-
-
-def _space(scan: Measurement) -> Space:
-    slab = (f"sSliceArray.asSlice.0.d{name}" for name in ("ReadoutFOV", "PhaseFOV", "Thickness"))
-    view = np.array([_setting(scan, path) for path in slab], float)
-    width = _setting(scan, "sKSpace.lBaseResolution")
-    height = width * view[1] / view[0] if view[0] else _setting(scan, "sKSpace.lPhaseEncodingLines")
-    is_3d = _setting(scan, "sKSpace.ucDimension") == 4
-    wanted = np.rint([width, height, _setting(scan, "sKSpace.lImagesPerSlab") if is_3d else 1])
-    oversampling = [
-        _setting(scan, "flReadoutOSFactor", "Dicom") or 2,
-        *(
-            1
-            + (
-                _setting(scan, f"fl{n}OS", "Dicom")
-                or _setting(scan, f"sKSpace.d{n}OversamplingForDialog")
-            )
-            for n in ("Phase", "Slice")
-        ),
-    ]
-    matrix = np.rint(wanted * oversampling).astype(int)
-    return Space(matrix, view * oversampling, wanted.astype(int), view, doubtful=_is_pulseq(scan))
+    return heads["EvalInfoMask"] & np.uint64(sum(1 << mask_dict[name] for name in names)) != 0
 
 
 def _lines(scan: Measurement) -> np.ndarray:
-    from twixtools.mdh_def import Scan_header, VB17_header, mask_dict
-
-    heads = np.frombuffer(
-        scan["heads"], np.dtype(Scan_header if "raidfile_hdr" in scan else VB17_header)
-    )
-
-    def flag(*names: str) -> np.ndarray:
-        return heads["EvalInfoMask"] & np.uint64(sum(1 << mask_dict[name] for name in names)) != 0
+    heads = _heads(scan)
+    flag = partial(_flag, heads)
 
     def columns(group: np.ndarray, names: str) -> np.ndarray:
         return np.column_stack([group[name] for name in names.split()])
@@ -206,11 +176,16 @@ def _lines(scan: Measurement) -> np.ndarray:
     lines["frame"] = columns(counters, "Rep Eco Phs Set")
     lines["user"][:, :5] = columns(counters, "Ida Idb Idc Idd Ide")
     lines["position"] = columns(heads["SliceData"]["SlicePos"], "Sag Cor Tra")
+    lines["position"] += [
+        setting(scan, f"lGlobalTablePos{n}", "Dicom") for n in ("Sag", "Cor", "Tra")
+    ]
+    lines["clock"] = TICK * heads["PMUTimeStamp"]
     lines["directions"] = _directions(heads["SliceData"]["Quaternion"])
-    if not _is_pulseq(scan):
+    if not is_pulseq(scan):
         # The protocol has no dwell time for noise: it is 5 µs, or a readout of 7.68 ms.
-        own = 5 if _is_adjustment(scan) else 7680 / lines["samples"].clip(1)
-        lines["dwell"] = np.where(noise, own, _setting(scan, "sRXSPEC.alDwellTime.0") / 1000)
+        own = 5 if is_adjustment(scan) else 7680 / lines["samples"].clip(1)
+        lines["dwell"] = np.where(noise, own, setting(scan, "sRXSPEC.alDwellTime.0") / 1000)
+        lines["times"] = times_of(scan, counters) / 1000
     return lines
 
 

@@ -6,20 +6,21 @@ and sets together form the time axis.
 """
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats.raw.grid import Grid
+from hcorosa_cli.formats.raw.grid import Grid, Lines
 from hcorosa_cli.formats.raw.images import Images, find_images, occurrence
 from hcorosa_cli.formats.raw.offgrid import gather
 from hcorosa_cli.formats.raw.placing import place
 from hcorosa_cli.formats.raw.readouts import SLABS, Kind, Readouts, number
+from hcorosa_cli.formats.raw.times import frame_times
 from hcorosa_cli.formats.scan import Scan
 from hcorosa_cli.fourier import centred_slice
 from hcorosa_cli.inspection.inputs import Raw
-from hcorosa_cli.memory import check_memory
+from hcorosa_cli.memory import check_memory, memory
 from hcorosa_cli.stack import Index, Stack
 
 FEWEST_LINES = 16
@@ -28,12 +29,13 @@ FEWEST_LINES = 16
 def sort(readouts: Readouts, role: str) -> Scan:
     if role != "kspace":
         raise DataError("it holds raw k-space, which only --kspace takes")
-    if readouts.fetch_points:
-        scan = _off_grid(readouts, find_images(readouts))
-    else:
-        readouts = _counted(readouts)
-        scan = _on_grid(readouts, find_images(readouts))
-    scan.warnings = list(dict.fromkeys(readouts.warnings))
+    readouts = readouts if readouts.fetch_points else _counted(readouts)
+    images = find_images(readouts)
+    scan = (_off_grid if readouts.fetch_points else _on_grid)(readouts, images)
+    scan.warnings, scan.times = (
+        list(dict.fromkeys(readouts.warnings)),
+        frame_times(readouts, images),
+    )
     return scan
 
 
@@ -54,24 +56,37 @@ def _on_grid(readouts: Readouts, images: Images) -> Scan:
         raise DataError(SLABS)
     order = (1, 2, 0) if grid.is_3d else (1, 0, 2)
     coils, plane = int(readouts.lines["coils"][images.imaging][0]), grid.sides[list(order[:2])]
-    check_memory(16 * coils * int(grid.sides.prod()))
     sizes = {"time": frames, "slice": int(grid.kept[0]) if grid.is_3d else slices, "coil": coils}
     sizes = {axis: n for axis, n in sizes.items() if n > 1}
     axes = (*sizes, "row", "col")
 
-    # A 3-D scan's slices ask in turn for its volume and for its reference's.
-    @lru_cache(maxsize=2)
-    def volume(frame: int, slab: int, for_maps: bool) -> np.ndarray | None:
-        rows = _calibrating(readouts, images, frame, slab) if for_maps else images.rows(frame, slab)
-        return grid.kspace(rows) if rows.size else None
+    # Every slice of a 3-D scan needs every line, so those of all frames are kept: whole, or a
+    # slab of slices at a time if memory is short.
+    held = 8 * coils * int(grid.kept[0]) * int(np.sum(images.imaging | images.reference))
+    thick = -(-int(grid.kept[0]) // -(-4 * held // memory()))
+    held = held * thick // int(grid.kept[0]) * grid.is_3d
+    check_memory(held + 16 * coils * int(plane.prod()))
+    kept: dict[tuple[int, int], Lines] = {}
 
     def kspace(index: Index, for_maps: bool) -> np.ndarray | None:
         named = dict(zip(axes, index, strict=False))
         frame, depth = named.get("time", 0), named.get("slice", 0)
-        found = volume(frame, 0 if grid.is_3d else depth, for_maps)
-        if found is None:
+        slab = 0 if grid.is_3d else depth
+        rows = lines_of(frame, slab, for_maps)
+        if not rows.size:
             return None
-        return (found[..., depth] if grid.is_3d else found[:, :, 0]).copy()
+        if not grid.is_3d:
+            return grid.plane(grid.gathered(rows))
+        first = depth - depth % thick
+        if (first, rows[0]) not in kept:
+            if any(other != first for other, _ in kept):
+                kept.clear()
+            kept[first, rows[0]] = grid.gathered(rows, slice(first, first + thick))
+        return grid.plane(kept[first, rows[0]], depth - first)
+
+    @cache
+    def lines_of(frame: int, slab: int, for_maps: bool) -> np.ndarray:
+        return _calibrating(readouts, images, frame, slab) if for_maps else images.rows(frame, slab)
 
     def one_slice(index: Index) -> np.ndarray:
         values, shape = kspace(index, False), stack.shape[len(index) :]
@@ -81,7 +96,7 @@ def _on_grid(readouts: Readouts, images: Images) -> Scan:
     rows, cols = (centred_slice(int(grid.sides[n]), int(grid.kept[n])) for n in order[:2])
     lends = images.separate or 0 < len(set(images.frames[images.reference])) < frames
     calibration = (lambda index: kspace(index, True)) if lends else None
-    raw = Raw((rows, cols), _noise(readouts, images), calibration, grid.is_3d)
+    raw = Raw((rows, cols), _noise(readouts, images), calibration, grid.is_3d, held=held)
     return Scan(stack, axes, raw, geometry=place(readouts, images, grid.kept, grid.voxel, order))
 
 

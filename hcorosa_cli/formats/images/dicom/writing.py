@@ -1,5 +1,6 @@
 """A scan as DICOM: a series of 16-bit MR images, or one multi-frame file of floats."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,12 +19,14 @@ from hcorosa_cli.formats.images.dicom.headers import (
     window,
 )
 from hcorosa_cli.formats.paths import SERIES_PREFIX
-from hcorosa_cli.formats.scan import Scan
+from hcorosa_cli.formats.scan import Scan, Times
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.stack import as_slices
 
 LEVELS = 2**16 - 1
+TAGS = {name: name for name in ("EchoTime", "RepetitionTime", "InversionTime")}
+TAGS["TriggerDelayTime"] = "TriggerTime"
 
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:
@@ -42,7 +45,9 @@ def write(scan: Scan, path: Path, staging: Staging) -> None:
     with warnings.catch_warnings(action="ignore"):  # of the source's own invalid values
         for dataset in [_multiframe(scan, array)] if floats else _images(scan, array):
             name = f"{SERIES_PREFIX}{dataset.InstanceNumber:05}.dcm"
-            dataset.save_as(draft if one_file else draft / name, enforce_file_format=True)
+            # In memory first, since pydicom would wrap a full disk's error in its own traceback.
+            dataset.save_as(content := io.BytesIO(), enforce_file_format=True)
+            (draft if one_file else draft / name).write_bytes(content.getbuffer())
 
 
 def _images(scan: Scan, array: np.ndarray) -> Iterator[Dataset]:
@@ -72,9 +77,22 @@ def _images(scan: Scan, array: np.ndarray) -> Iterator[Dataset]:
         dataset = instance(header, number)
         dataset.update(placement.position(place))
         dataset.AcquisitionNumber = dataset.TemporalPositionIdentifier = time + 1
+        dataset.update(_timing(scan.times, time))
         stored = np.rint((array[time, place].astype(float) - float(intercept)) / float(slope))
         dataset.add_new("PixelData", "OW", stored.clip(0, LEVELS).astype("<u2").tobytes())
         yield dataset
+
+
+def _timing(times: Times, frame: int) -> Dataset:
+    """A frame's times in milliseconds, with the attributes that allow them."""
+    found = item(**{tag: decimals(1000 * times[n][frame]) for n, tag in TAGS.items() if n in times})
+    if "EchoNumber" in times:
+        found.EchoNumbers = int(times["EchoNumber"][frame])
+    if "InversionTime" in found:
+        found.ScanningSequence = ["RM", "IR"]
+    if "TriggerTime" in found:
+        found.ScanOptions = "CG"
+    return found
 
 
 def _multiframe(scan: Scan, array: np.ndarray) -> Dataset:
