@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-END, PHASE_CORRECTION, REFERENCE, REFLECT, NOISE = (1 << n for n in (0, 21, 22, 24, 25))
+END, CORRECTED, PHASE_CORRECTION, REFERENCE, REFLECT, NOISE = (
+    1 << n for n in (0, 10, 21, 22, 24, 25)
+)
 COUNTERS = "lin", "ave", "sli", "par", "eco", "phs", "rep"
 PROTOCOL = {
     "tSequenceFileName": '"gre"',

@@ -10,7 +10,6 @@ import numpy as np
 
 from hcorosa_cli.fourier import Shape
 
-GRIDDING_STEPS = 10
 Frame = tuple[tuple[Any, ...], "Encoding", slice]
 """An index into the image, the encoding of that part, and where its samples lie among all."""
 
@@ -61,25 +60,13 @@ class Encoding(ABC):
         """An encoding U E that is quicker to apply, and U times the samples, for a unitary U."""
         return self, samples
 
-    def gridded(self, samples: np.ndarray) -> np.ndarray:
-        """The images that give these samples, with nothing in the gaps. For small encodings."""
-        images = self.adjoint(self.weights * samples)
-        for _ in range(0 if self.on_grid else GRIDDING_STEPS):
-            images += self.adjoint(self.weights * (samples - self.forward(images)))
-        return images
-
-    def within(self, plane: Shape) -> np.ndarray:
-        """Which samples a coarser plane holds."""
-        spacing = np.divide(self.shape[-2:], plane)
-        return (abs(self.points[-2:] * spacing[:, None]) < 0.5 - 1e-6).all(0)
-
     def coarsened(self, samples: np.ndarray, plane: Shape) -> tuple["Encoding", np.ndarray]:
         """The encoding and samples of the same image on a coarser plane that shares pixel 0."""
         shape = (*self.shape[:-2], *plane)
         fine, coarse = np.array(self.shape), np.array(shape)
         spacing = fine / coarse
         points = self.points * spacing[:, None]
-        kept = self.within(plane)
+        kept = (abs(points[-2:]) < 0.5 - 1e-6).all(0)
         moved = ramp(self.points[:, kept], coarse // 2 * spacing - fine // 2)
         return self.at(points[:, kept], shape), samples[:, kept] * moved / math.sqrt(spacing.prod())
 

@@ -72,6 +72,9 @@ class Grid(Encoding):
             return quick, samples * self.turn.conj()
         return quick, quick.forward(self.adjoint(samples))
 
+    def mask(self) -> np.ndarray:
+        return self.filled(np.ones((1, len(self.places)), bool))[0]
+
     def filled(self, samples: np.ndarray) -> np.ndarray:
         """Centred k-space (coil, ...) that is zero off the samples."""
         kspace = np.zeros((len(samples), *self.shape), samples.dtype)

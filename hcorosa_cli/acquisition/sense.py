@@ -3,6 +3,7 @@
 One coil whose smooth phase has been taken out is the case of a single map of modulus 1.
 """
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from hcorosa_cli.kernels.sweep import Pixels, bind
 from hcorosa_cli.threads import pieces, share
 
 STIFFNESS, GROWTH, MOST_GROWTH = 0.65, 1.35, 6
+OFF_GRID = 2  # times as stiff, as the weights that keep AᴴwA below 1 leave most of it near a half
 COILS_A_PART = 4
 PART = 1 << 17  # values; with fewer, threads would spend their time passing the GIL
 
@@ -64,9 +66,7 @@ class Sense(Acquisition):
         self.shape, self.real = (*sets, *encoding.shape), real
         self.by_set = (*(sets or [1]), *encoding.shape)
         spread = np.broadcast_to(maps if sets else maps[:, None], (len(maps), *self.by_set))
-        small = encoding.on_grid and spread.size < PART
-        groups = pieces(len(maps), 1 if small else -(-len(maps) // COILS_A_PART))
-        self.spread, self.groups = spread, groups
+        groups = _groups(encoding, len(maps))
 
         def parts_of(frame: Frame) -> list[Part]:
             index, own, span = frame
@@ -83,15 +83,6 @@ class Sense(Acquisition):
     def backprojection(self) -> np.ndarray:  # type: ignore[override]
         return self.gather(lambda part, _: part.samples)
 
-    def forward(self, image: np.ndarray) -> np.ndarray:
-        """A s, as (coil, sample)."""
-        sets = image.reshape(self.by_set)
-
-        def seen(coils: slice) -> np.ndarray:
-            return self.encoding.forward((self.spread[coils] * sets).sum(1))
-
-        return np.concatenate(share(seen, self.groups))
-
     def normal(self, image: np.ndarray) -> np.ndarray:
         return self.gather(lambda part, _: part.forward(image.reshape(self.by_set)))
 
@@ -103,7 +94,7 @@ class Sense(Acquisition):
 
     def estimate(self) -> np.ndarray:
         if self.start is None:
-            self.start = self.weighted_backprojection()
+            self.start = self.gather(lambda part, _: part.encoding.density_weights * part.samples)
         return self.start
 
     def gather(self, samples_of: Callable[[Part, int], np.ndarray]) -> np.ndarray:
@@ -128,12 +119,29 @@ class Sense(Acquisition):
         # it is stiffer with more coils and denser sampling, and grows so from stage to stage.
         density = min(float(self.encoding.density_weights.sum() / np.prod(self.encoding.shape)), 1)
         stiffness = STIFFNESS * min(len(self.maps), 8) ** 0.5 / (1.1 - density) ** 3
+        stiffness *= 1 if self.encoding.on_grid else OFF_GRID
         step = last if isinstance(last, SampleSplit) else SampleSplit(self, image)
         if step is last:
             stiffness = min(GROWTH * step.stiffness, MOST_GROWTH * stiffness)
         # Beyond the data term's own curvature of 2, stiffness would only slow the image down.
         step.begin(rho, min(stiffness, max(2 / rho, 1)), relaxation)
         return step
+
+
+def measure(encoding: Encoding, maps: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """A s as (coil, sample), for maps and an image as `Sense` takes them."""
+
+    def seen(coils: slice) -> np.ndarray:
+        images = maps[coils] * image
+        return encoding.forward(images.sum(1) if image.ndim > len(encoding.shape) else images)
+
+    maps = maps.reshape(len(maps), *[1] * (image.ndim + 1 - maps.ndim), *maps.shape[1:])
+    return np.concatenate(share(seen, _groups(encoding, len(maps))))
+
+
+def _groups(encoding: Encoding, coils: int) -> list[slice]:
+    small = encoding.on_grid and coils * math.prod(encoding.shape) < PART
+    return pieces(coils, 1 if small else max(-(-coils // COILS_A_PART), 2))
 
 
 class SampleSplit(DataStep):

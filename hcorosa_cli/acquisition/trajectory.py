@@ -4,7 +4,7 @@ import hashlib
 import math
 import threading
 from collections.abc import Callable
-from functools import cached_property, reduce, wraps
+from functools import cached_property, wraps
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,15 @@ import numpy as np
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.errors import require
 from hcorosa_cli.fourier import Shape
+from hcorosa_cli.threads import pieces, share
 
-ACCURACY = {2: 1e-4, 3: 1e-3}  # by the number of axes, as the kernel costs its width to that power
+ACCURACY = {2: 1e-3, 3: 1e-2}  # by the number of axes. The errors are several times smaller
 SINGLE_UP_TO = 1024  # pixels a side; beyond, rounding in single precision exceeds the accuracy
-DENSITY_STEPS = 5
-LANCZOS_STEPS = 8
+DENSITY_STEPS = 4
+HALVED_FROM = 1 << 16  # samples, which two threads then share for a lone coil
+LANCZOS_STEPS = 6
 MOST_KEPT = 1 << 23  # weights
-_planning = threading.Lock()  # FFTW's planner is not thread-safe
+_planning = threading.RLock()  # FFTW's planner is not thread-safe
 
 
 def _shared(compute: Callable[["Trajectory"], np.ndarray]) -> Callable[["Trajectory"], np.ndarray]:
@@ -49,38 +51,42 @@ class Trajectory(Encoding):
         self.dtype = np.dtype(np.complex64 if max(shape) <= SINGLE_UP_TO else np.complex128)
         self.accuracy = accuracy or ACCURACY[len(shape)]
         self._plan: Any = None
-        self._density: np.ndarray | None = None
 
     @cached_property
     def key(self) -> bytes:
         return hashlib.sha256(np.ascontiguousarray(self.points, float).data).digest()
 
     def forward(self, images: np.ndarray) -> np.ndarray:
+        if len(images) == 1 and self._halves:
+            return np.concatenate(share(lambda half: half[0].forward(images), self._halves), 1)
         return self._each(self._planned().execute, images, self.points.shape[1:])
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
+        if len(samples) == 1 and self._halves:
+            return np.add(*share(lambda half: half[0].adjoint(samples[:, half[1]]), self._halves))
         return self._each(self._planned().execute_adjoint, samples, self.shape)
 
     @property
-    def density_weights(self) -> np.ndarray:
-        if self._density is None:
-            self._density = self._pipe_and_menon()
-        return self._density
-
     @_shared
-    def _pipe_and_menon(self) -> np.ndarray:
-        # The triangle's spectrum is positive, and zero at every other grid point.
-        doubled = Trajectory(self.points, tuple(2 * side for side in self.shape))
-        sides = (2 - 2 * abs(np.arange(-n, n, dtype="f")) / n for n in self.shape)
-        triangle, weights = (
-            reduce(np.multiply.outer, sides),
-            np.ones((1, self.points.shape[1]), "f"),
-        )
+    def density_weights(self) -> np.ndarray:
+        """Pipe and Menon's iteration."""
+        crowding, weights = self._crowding(), np.ones(self.points.shape[1], np.float32)
         for _ in range(DENSITY_STEPS):
-            spread = doubled.adjoint(weights)
-            spread *= triangle
-            weights /= abs(doubled.forward(spread))
-        return weights[0]
+            weights /= abs(crowding(weights.astype(self.dtype)))
+        return weights
+
+    def _crowding(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The convolution of weights with a kernel of about one cell's width, and of unit area."""
+        doubled = tuple(2 * side for side in self.shape)
+        if len(doubled) == 3:  # an FFT of that size is too dear, so the gridding kernel serves
+            plan = self._new_plan(doubled, eps=1e-2, upsampfac=2, spreadinterponly=1)
+            area = abs(plan.execute_adjoint(np.ones(self.points.shape[1], self.dtype)).sum())
+            gain = float(8 * (self.points.shape[1] / area) ** 2)
+            return lambda weights: gain * plan.execute(plan.execute_adjoint(weights))
+        # The triangle's spectrum is positive, and zero at every other grid point.
+        wide = Trajectory(self.points, doubled)
+        triangle = 4 * np.outer(*(1 - abs(np.arange(-n, n, dtype="f")) / n for n in self.shape))
+        return lambda weights: wide.forward(triangle * wide.adjoint(weights[None]))[0]
 
     @property
     @_shared
@@ -98,17 +104,24 @@ class Trajectory(Encoding):
             tridiagonal[step + 1, step] = length = float(np.linalg.norm(image)) + 1e-20
             last, vector = vector, image / length
         # The estimate is from below, and the solver diverges if it falls far short.
-        return density / (1.1 * float(np.linalg.eigvalsh(tridiagonal[:-1, :-1])[-1]))
+        return density / (1.12 * float(np.linalg.eigvalsh(tridiagonal[:-1, :-1])[-1]))
 
     def at(self, points: np.ndarray, shape: Shape) -> "Trajectory":
         return Trajectory(points, shape)
 
-    def coarsened(self, samples: np.ndarray, plane: Shape) -> tuple[Encoding, np.ndarray]:
-        """The field of view stays, so the samples that are left are as crowded as they were."""
-        coarse, kept = super().coarsened(samples, plane)
-        assert isinstance(coarse, Trajectory)
-        coarse._density = self.density_weights[self.within(plane)]
-        return coarse, kept
+    @cached_property
+    def _halves(self) -> list[tuple["Trajectory", slice]]:
+        """None where the FFT, which each half would repeat, costs more than the samples."""
+        count = self.points.shape[1]
+        if count < max(HALVED_FROM, math.prod(self.shape) / 4):
+            return []
+        halves = [
+            (Trajectory(self.points[:, at], self.shape, self.accuracy), at)
+            for at in pieces(count, 2)
+        ]
+        for half, _ in halves:
+            half._halves = []
+        return halves
 
     def _each(self, execute: Callable[..., Any], coils: np.ndarray, shape: Shape) -> np.ndarray:
         results = np.empty((len(coils), *shape), self.dtype)
@@ -120,15 +133,13 @@ class Trajectory(Encoding):
     def _planned(self) -> Any:
         with _planning:
             if self._plan is None:
-                finufft = require("finufft", "scanner", "a trajectory")
-                plan = finufft.Plan(
-                    2,
-                    self.shape,
-                    eps=self.accuracy,
-                    dtype=self.dtype,
-                    nthreads=1,
-                    upsampfac=1.25 if self.accuracy > 5e-5 else 2,
-                )
-                plan.setpts(*np.ascontiguousarray(2 * np.pi * self.points, self.dtype.char.lower()))
-                self._plan = plan
+                wider = 1.25 if self.accuracy > 5e-5 else 2
+                self._plan = self._new_plan(self.shape, eps=self.accuracy, upsampfac=wider)
         return self._plan
+
+    def _new_plan(self, shape: Shape, **options: float) -> Any:
+        finufft = require("finufft", "scanner", "a trajectory")
+        with _planning:
+            plan = finufft.Plan(2, shape, dtype=self.dtype, nthreads=1, **options)
+            plan.setpts(*np.ascontiguousarray(2 * np.pi * self.points, self.dtype.char.lower()))
+        return plan

@@ -52,7 +52,7 @@ class Block:
         unit = float(abs(self.values).max())
         return replace(
             self,
-            values=(self.values / (unit or 1)).astype(np.complex64, copy=False),
+            values=(self.values * (1 / max(unit, 1e-37))).astype(np.complex64, copy=False),
             noise=None if self.noise is None else self.noise / (unit or 1),
             calibration=None if self.calibration is None else self.calibration / (unit or 1),
             unit=unit,

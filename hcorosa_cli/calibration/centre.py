@@ -43,10 +43,7 @@ def centre_of(encoding: Encoding) -> Shape:
 
 def is_regular(encoding: Encoding) -> bool:
     """Whether the samples make whole copies of the object, whatever their centre is like."""
-    if not isinstance(encoding, Grid):
-        return False
-    mask = encoding.filled(np.ones((1, len(encoding.places)), bool))[0]
-    return ghost(mask, PERIOD // 2 - 1) > REGULAR
+    return isinstance(encoding, Grid) and ghost(encoding.mask(), PERIOD // 2 - 1) > REGULAR
 
 
 def ghost(mask: np.ndarray, reach: int = LARGEST_REGION // 4) -> float:

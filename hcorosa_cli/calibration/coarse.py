@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding, ramp
-from hcorosa_cli.acquisition.sense import Sense
+from hcorosa_cli.acquisition.sense import Sense, measure
 from hcorosa_cli.calibration.centre import LARGEST_REGION
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.solver.admm import Admm
@@ -68,7 +68,9 @@ class Coarse:
         """A few more iterations of second-order TV, as strong as this much noise needs."""
         assert isinstance(solver.full, Sense)
         image = solver.minimise([Term(HESSIAN, shrink_triple, (1,))], 0.3 * noise + 0.001, PACE)
-        return Trial(image, *self._powers(solver.full.forward(image) - self.samples))
+        return Trial(
+            image, *self._powers(measure(self.encoding, solver.full.maps, image) - self.samples)
+        )
 
     def trial(self, maps: np.ndarray) -> Trial:
         """The same treatment for any maps (coil, set, row, col), so that they can be compared."""

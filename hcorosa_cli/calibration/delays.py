@@ -134,7 +134,7 @@ def _crowding(directions: np.ndarray) -> float:
 def _minimised(cost: Cost, x: np.ndarray) -> tuple[np.ndarray, float]:
     """BFGS. SciPy's takes longer to import than this takes to run."""
     (value, slope), inverse = cost(x), np.diag([*[0.02] * (len(x) - 1), 5])
-    for _ in range(MOST_STEPS):
+    for number in range(MOST_STEPS):
         step = -inverse @ slope
         step /= max(abs(step[:-1]).max() / 0.3, abs(step[-1]) / 2, 1)
         while (new := cost(x + step))[0] > value and abs(step).max() > 1e-3:
@@ -143,7 +143,8 @@ def _minimised(cost: Cost, x: np.ndarray) -> tuple[np.ndarray, float]:
             break
         change, fall = new[1] - slope, value - new[0]
         x, (value, slope) = x + step, new
-        if fall < 3e-4:
+        # A true trajectory shows at once, and only its noise would be left to find.
+        if fall < 1e-3 or (number > 2 and abs(x[:-1]).max() < 0.02):
             break
         if (bend := step @ change) > 0:
             shear = np.eye(len(x)) - np.outer(step, change) / bend

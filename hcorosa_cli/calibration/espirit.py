@@ -16,6 +16,7 @@ from hcorosa_cli.solver.derivatives import unit
 KERNEL = 6
 THRESHOLD = 0.02  # of the calibration matrix's largest singular value
 RISE = 0.5, 0.8  # the eigenvalues between which a set fades in
+GRIDDING_STEPS = 15
 GRID = 48  # the maps are smooth, so they are found at so many places along each axis
 
 
@@ -83,7 +84,10 @@ def _gridded(encoding: Encoding, samples: np.ndarray, region: Shape) -> np.ndarr
     places = encoding.points.T * encoding.shape
     near = (abs(places + 0.25) < [rows / 2, cols / 2]).all(1)
     small = encoding.at((places[near] / [rows, cols]).T, (rows, cols))
-    return resize_centred(to_kspace(small.gridded(samples[:, near])), region)
+    images = small.adjoint(small.weights * samples[:, near])
+    for _ in range(0 if small.on_grid else GRIDDING_STEPS):
+        images += small.adjoint(small.weights * (samples[:, near] - small.forward(images)))
+    return resize_centred(to_kspace(images), region)
 
 
 def _spread(values: np.ndarray, shape: Shape) -> np.ndarray:

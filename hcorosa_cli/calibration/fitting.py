@@ -20,8 +20,8 @@ ORDER = 16  # cosines along each axis
 # The misfit stiffens the maps: loose ones would take up noise, and the aliases of wrong ones.
 BENDING, MISFIT_BENDING = 2e-6, 15
 MAP_STEPS = 3
-MOMENTUM = 0.7
-PROGRESS, MOST_ROUNDS = 0.1, 24  # rounds go on while each takes this share off the misfit
+MOMENTUM = 0.5
+PROGRESS, MOST_ROUNDS = 0.1, 24  # rounds go on while each changes the misfit by this share
 # Under a small centre the first maps are aliased. So they start blurred, as a share of the view,
 # and the penalties on maps and image start so many times their last, and fall over so many rounds.
 # Each is given for a centre of `LARGEST_REGION`, and for one of `SMALL_CENTRE` or less.
@@ -129,9 +129,11 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
         kappa = MISFIT_BENDING * max(misfit, noise**2)
         step = MapStep(basis, trial.image, BENDING * stiffer**left, kappa)
         coefficients = step.improved(step.nearest(maps), coarse)
-        onward = basis.expand(coefficients + MOMENTUM * (number > 1) * (coefficients - last))
+        onward = basis.expand(
+            coefficients + MOMENTUM * (number > 1 and misfit < before) * (coefficients - last)
+        )
         maps[...], solver.image = unit(onward), trial.image * norm(onward)
-        if not left and misfit >= (1 - PROGRESS) * before:
+        if not left and abs(misfit - before) <= PROGRESS * misfit + noise**2 / 4:
             break
     return Fit(coefficients.reshape(-1, *basis.orders), trial)
 

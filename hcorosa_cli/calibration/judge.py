@@ -19,7 +19,7 @@ from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import Shape
 
 # A misfit counts above so many σ². Without a fold, it must also reach a share of the signal.
-ABOVE_NOISE, LEAST_MISFIT = 2, 3e-4
+ABOVE_NOISE, LEAST_MISFIT = 2, 3e-3
 CLEARLY = 0.75  # the share of the misfit that a rival may leave
 RUNNING_ON = 0.25  # folds give from 0.6, and objects that are only cut off up to 0.1
 

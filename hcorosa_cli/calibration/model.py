@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition
-from hcorosa_cli.acquisition.sense import Sense
-from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.acquisition.sense import measure
+from hcorosa_cli.calibration.block import WHOLE, Block, Crop, cropped
 from hcorosa_cli.solver.derivatives import norm
 
 
@@ -27,16 +27,22 @@ class Model:
     acquisition: Acquisition
     matrix: np.ndarray
     """From the block's coils to the acquisition's channels."""
+    maps: np.ndarray
+    """The channels', with any smooth phase: (channel, ...), or (channel, set, ...)."""
     noise: float
     level: float
     """The automatic λ, for a method of strength 1."""
     peak: float
     """In the samples' units."""
     shading: np.ndarray | float = 1.0
+    ramp: np.ndarray | float = 1.0
+    """The linear phase that centring the echo took out."""
     warnings: tuple[str, ...] = ()
     sets: int = 1
     """Of coil maps. With two, the solver's image has an axis for them."""
     map_misfit: float = 1.0
+    window: Crop = WHOLE
+    """The part of the plane that the solver's image covers."""
 
     @property
     def open_ends(self) -> bool:
@@ -45,7 +51,7 @@ class Model:
 
     def result(self, image: np.ndarray) -> np.ndarray:
         """The block's image from the solver's, with a peak of about 1."""
-        image = self._inner(image) * self.shading
+        image = self.inner(image) * (self.shading * self.ramp)
         if self.sets == 1:
             return image
         combined = norm(image)
@@ -53,9 +59,12 @@ class Model:
 
     def predicted(self, image: np.ndarray) -> np.ndarray:
         """The channels' samples that the solver's image would give, in the block's units."""
-        if isinstance(self.acquisition, Sense):
-            return self.acquisition.forward(image) * self.peak
-        return self.block.encoding.forward(self._inner(image)[None]) * self.peak
+        return measure(self.block.encoding, self.maps, self.inner(image)) * self.peak
 
-    def _inner(self, image: np.ndarray) -> np.ndarray:
-        return image[..., 1:-1, :, :] if self.open_ends else image
+    def inner(self, image: np.ndarray) -> np.ndarray:
+        """The solver's image on the block's grid, without spare planes and with any air."""
+        if self.window == WHOLE:
+            return image[..., 1:-1, :, :] if self.open_ends else image
+        whole = np.zeros((*image.shape[:-2], *self.block.shape), image.dtype)
+        cropped(whole, self.window)[...] = image
+        return whole

@@ -56,7 +56,7 @@ def quick_image(data: Sense, noise: float) -> np.ndarray:
     tv2 = Term(HESSIAN, shrink_triple, (scale,), stiffness=scale)
     solver.minimise([tv2], 0.3 * (noise + 0.001), Pace(20, 14, 1.8))
     image = solver.restrict(0)
-    return image + data.estimate() - data.weighted_normal(image)
+    return image + data.weighted_backprojection() - data.weighted_normal(image)
 
 
 def smooth_turn(image: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.coils import Channels, find_channels, principal_coil
 from hcorosa_cli.calibration.maps import Maps, estimated_maps, given_maps
 from hcorosa_cli.calibration.phase import recentred
+from hcorosa_cli.calibration.walsh import centre_images
 
 Coils = tuple[Channels, Maps]
 
@@ -28,7 +29,9 @@ def find_coils(
         return channels, given_maps(block.maps, channels)
     if not block.needs_maps:
         one = np.ones((1, *(block.shape[1:] if block.axis == "time" else block.shape)), "F")
-        return channels, Maps(one[None], one.real)
+        solid = block.axis == "depth" and not block.on_grid
+        guide = centre_images(encoding, channels.samples)[0] if solid else None
+        return channels, Maps(one[None], one.real, image=guide)
     if phase_coil is None:
         phase_coil = principal_coil(samples @ samples.conj().T)
     return channels, estimated_maps(block, encoding, channels, map_sets, phase_coil)

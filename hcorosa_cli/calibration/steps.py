@@ -7,9 +7,11 @@ import numpy as np
 
 from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.acquisition.series import Series
-from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.calibration.air import without_air
+from hcorosa_cli.calibration.block import WHOLE, Block, Crop, cropped
 from hcorosa_cli.calibration.coarse import enlarged
 from hcorosa_cli.calibration.coils import mix
 from hcorosa_cli.calibration.model import Model, Wishes
@@ -40,6 +42,8 @@ class Draft:
     guide: np.ndarray | None = None
     """A coarse image."""
     start: np.ndarray | None = None
+    window: Crop = WHOLE
+    """The part of the plane that the encoding and the maps are for."""
 
     @property
     def data(self) -> Sense:
@@ -72,7 +76,9 @@ def without_smooth_phase(draft: Draft) -> Draft:
     turn = smooth_turn(guide)
     if not (draft.real or bears_out(guide, turn)):
         return draft
-    turn = enlarged(turn, block.shape[-2:]) + 1e-20 if draft.guide is not None else turn
+    turn = (
+        enlarged(turn, draft.maps.shape[-turn.ndim :]) + 1e-20 if draft.guide is not None else turn
+    )
     turn /= abs(turn)
     shading = abs(draft.shading) if draft.real else draft.shading * turn
     return replace(draft, maps=draft.maps * turn, shading=shading)
@@ -89,6 +95,17 @@ def with_shared_start(draft: Draft) -> Draft:
     return replace(draft, start=start).over(float(abs(start).max()) or 1)
 
 
+def within_the_object(draft: Draft) -> Draft:
+    grid = draft.encoding
+    if not isinstance(grid, Grid) or draft.block.axis or len(draft.samples) == 1:
+        return draft
+    if not (found := without_air(grid, grid.adjoint(draft.samples), draft.noise)):
+        return draft
+    window, grid, samples = found
+    maps = np.ascontiguousarray(cropped(draft.maps, window))
+    return replace(draft, encoding=grid, samples=samples, maps=maps, window=window)
+
+
 def with_open_ends(draft: Draft) -> Draft:
     """A free plane at each end, so that the first and last are not each other's neighbours."""
     series, maps = draft.encoding, draft.maps
@@ -103,12 +120,10 @@ def with_open_ends(draft: Draft) -> Draft:
     )
 
 
-STEPS: list[Callable[[Draft], Draft]] = [
-    with_unit_peak,
-    without_smooth_phase,
-    with_shared_start,
-    with_open_ends,
-]
+Step = Callable[[Draft], Draft]
+ESTIMATES: list[Step] = [with_unit_peak, without_smooth_phase, with_shared_start]
+# These only change the image that the solver works on, and `Model.inner` undoes them.
+FRAMINGS: list[Step] = [within_the_object, with_open_ends]
 
 
 def calibrate(block: Block, wishes: Wishes, shared: Shared) -> Model:
@@ -138,7 +153,9 @@ def _real_model(block: Block, evidence: Evidence) -> Model:
     peak = float(abs(filled).max())
     data = Cartesian(filled.real / peak, np.fft.ifftshift(mask).astype(np.float32))
     noise = evidence.noise / peak
-    return Model(block, data, np.eye(1), noise, real_level(data, noise), peak)
+    return Model(
+        block, data, np.eye(1), np.ones((1, 1, 1), "f"), noise, real_level(data, noise), peak
+    )
 
 
 def _sense_model(
@@ -159,22 +176,26 @@ def _sense_model(
     draft = Draft(
         block, real, encoding, channels.samples, channels.noise, values, shading, guide=maps.image
     )
-    for step in STEPS:
+    for step in ESTIMATES:
         draft = step(draft)
-    data, warnings = draft.data, channels.warnings + maps.warnings
-    level = sense_level(data, draft.noise, maps.misfit)
-    shading = 1.0 if known_noise is not None else draft.shading * ramp
+    framed = draft
+    for step in FRAMINGS:
+        framed = step(framed)
+    data = framed.data
     return Model(
         block,
         data,
         channels.matrix,
+        draft.maps,
         draft.noise,
-        level,
+        sense_level(data, draft.noise, maps.misfit),
         draft.peak,
-        shading,
-        warnings,
+        1.0 if known_noise is not None else draft.shading,
+        ramp,
+        channels.warnings + maps.warnings,
         sets,
         maps.misfit,
+        framed.window,
     )
 
 

@@ -29,6 +29,13 @@ def walsh_maps(images: np.ndarray) -> np.ndarray:
 
 def volume_maps(encoding: Encoding, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Maps (coil, depth, row, col) from the centre of a 3-D trajectory, and their coarse image."""
+    images = centre_images(encoding, samples)
+    maps = walsh_maps(images[:, None])
+    return unit(enlarged(maps, encoding.shape)), (maps.conj() * images).sum(0)
+
+
+def centre_images(encoding: Encoding, samples: np.ndarray) -> np.ndarray:
+    """Each coil's blurred volume on a small grid."""
     full = np.array(encoding.shape)
     sides = np.minimum(full, VOLUME_SIDE)
     cycles = encoding.points * full[:, None]
@@ -38,10 +45,7 @@ def volume_maps(encoding: Encoding, samples: np.ndarray) -> tuple[np.ndarray, np
     taper = np.exp(-2 * (np.pi * VOLUME_BLUR) ** 2 * np.sum(cycles[:, kept] ** 2, 0))
     values = samples[:, kept] * ramp(encoding.points[:, kept], shift) * taper.astype(np.float32)
     small = encoding.at(cycles[:, kept] / sides[:, None], tuple(sides.tolist()))
-    images = small.gridded(values)
-    maps = walsh_maps(images[:, None])
-    image = enlarged((maps.conj() * images).sum(0), (full[0], *sides[1:]))
-    return unit(enlarged(maps, encoding.shape)), image
+    return small.adjoint(encoding.density_weights[kept] * values)
 
 
 def aligned(maps: np.ndarray, power: np.ndarray) -> np.ndarray:

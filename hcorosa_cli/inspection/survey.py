@@ -88,7 +88,9 @@ class Survey:
     @cached_property
     def measured(self) -> np.ndarray:
         """The strongest slice, zero where it was not measured, with a peak of 1."""
-        return (np.where(self.mask, self.values, 0) / (self.peak or 1)).astype(np.complex64)
+        return (np.where(self.mask, self.values, 0) * (1 / (self.peak or 1))).astype(
+            "F", copy=False
+        )
 
     def profiles(self) -> dict[str, np.ndarray]:
         """Along each axis, the mean energy of the measured samples."""

@@ -1,7 +1,5 @@
 """The table of methods. To add one, write its file and list it here."""
 
-from dataclasses import replace
-
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.methods import convex, corosa, joint, oriented, patches, pnp, sense
 from hcorosa_cli.methods.base import Method, Schedule
@@ -18,8 +16,8 @@ METHODS = {
         convex.COMBINED,
         convex.TGV2,
         corosa.COROSA,
-        replace(corosa.HCOROSA, series=joint.LAYERED_SERIES, volume=joint.LAYERED_VOLUME),
-        replace(oriented.ORIENTED, series=joint.STEERED_SERIES, volume=joint.STEERED_VOLUME),
+        corosa.HCOROSA.with_volumes(joint.LAYERED_SERIES, joint.LAYERED_VOLUME),
+        oriented.ORIENTED.with_volumes(joint.STEERED_SERIES, joint.STEERED_VOLUME),
         patches.NONLOCAL,
         pnp.PNP,
     )

@@ -74,6 +74,12 @@ class Method:
     """Its form for frames that are sampled differently, if it can share along a third axis."""
     volume: "Method | None" = None
     """Its form for the slices of a volume, and for frames that are sampled alike."""
+    dense_volume: "Method | None" = None
+    """The same with coils or a 3-D trajectory, which fill the centre without a pyramid."""
+
+    def with_volumes(self, series: "Method", volume: "Method") -> "Method":
+        dense = replace(volume, fast=replace(volume.fast, levels=0))
+        return replace(self, series=series, volume=volume, dense_volume=dense)
 
     def with_coils(self, fast: Schedule, strength: float) -> "Method":
         """Coils amplify noise, which sharp weights would take for detail, so τ differs at least."""

@@ -170,6 +170,5 @@ NONLOCAL = Method(
     ORIENTED.fast,
     strength=ORIENTED.strength,
     effort=12,
-    series=_joint_form(STEERED_SERIES),
-    volume=_joint_form(STEERED_VOLUME),
 ).with_coils(COIL_SCHEDULE, COIL_STRENGTH)
+NONLOCAL = NONLOCAL.with_volumes(_joint_form(STEERED_SERIES), _joint_form(STEERED_VOLUME))

@@ -53,7 +53,7 @@ class Options:
     spokes_per_frame: int | None = None
     delays: str | tuple[float, ...] = "auto"
     form: str | None = None
-    """Which of the method's forms suits the data: `coils`, `series` or `volume`."""
+    """Which of the method's forms suits the data: a field of `Method`, such as `coils`."""
     settles: bool = False
     """Whether a stage runs until it has settled, and `iterations` is only its usual length."""
     denoiser: bytes = field(default=b"", repr=False)

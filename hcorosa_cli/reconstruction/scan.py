@@ -30,14 +30,21 @@ class Reconstruction:
         self.measurement = found = inspect(inputs, options.hints)
         found.delays = find_delays(found, options.delays)
         self.axis = joint_axis(found, options, found.warnings.append)
-        form = self.axis and ("series" if self.axis == "time" and found.varies else "volume")
-        form = form or ("coils" if found.kspace.coils > 1 else None)
-        self.options = replace(options, form=form).resolved()
+        self.options = replace(options, form=self._form()).resolved()
         if options.method == "pnp":
             check_denoiser(options.denoiser, found.grid[-2:])
         self.spans = cut(found, self.axis)
         self.workload = workload(found, self.spans, self.options, bool(self.axis))
         self.gathered = Gathering(found, options.keep_phase)
+
+    def _form(self) -> str | None:
+        """Which of a method's forms suits the scan."""
+        found, coils = self.measurement, self.measurement.kspace.coils > 1
+        if not self.axis:
+            return "coils" if coils else None
+        if self.axis == "time" and found.varies:
+            return "series"
+        return "dense_volume" if coils or found.is_solid else "volume"
 
     @property
     def is_sequence(self) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.calibration.block import Block, cropped
+from hcorosa_cli.calibration.block import WHOLE, Block, cropped
 from hcorosa_cli.calibration.model import Model
 from hcorosa_cli.calibration.shared import Shared
 from hcorosa_cli.calibration.steps import calibrate
@@ -84,7 +84,8 @@ def _regularised(model: Model, options: Options, setup: Setup) -> Outcome:
     outcome = Outcome(attempt.finished(result), kind, lam, model.noise, model.sets)
     outcome.misfits, outcome.warnings = residual.misfits, warnings
     for title, values in result.maps().items() if setup.preview else ():
-        outcome.maps[title] = (values[0] if model.sets > 1 else values)[model.block.crop[-2:]]
+        values = values[0] if model.sets > 1 else values
+        outcome.maps[title] = values[model.block.crop[-2:]] if model.window == WHOLE else values
     return outcome
 
 

@@ -15,6 +15,7 @@ from hcorosa_cli.solver.term import Box, Pace, Term
 
 BOX_STIFFNESS = 0.2
 SMALLEST_SIDE = 16
+FIRST = 2  # times the step that counts as settled, in the first stage
 FEWEST = 6  # iterations, in which new weights take effect
 SHORTEST, LONGEST = 0.6, 4  # a stage that runs until it settles, over its usual length
 
@@ -63,12 +64,13 @@ class Admm:
         right[0] = self.image
         fields = pad(right, rank)
         splits = self._splits(terms, fields, pace)
+        first = self.data is None
         data = self.acquisition.data_step(
             self.image, lam * pace.rho, pace.relaxation, self.data, rank
         )
         self.data, pull = data, bind_pull(splits, lam, right)
         solve = self._linear_step(data, splits, lam, shape)
-        for _ in self._iterations(fields.inner[0], pace.iterations):
+        for _ in self._iterations(fields.inner[0], pace.iterations, first):
             for split in splits:
                 split.advance()
             pull()
@@ -79,16 +81,18 @@ class Admm:
         self.image = fields.inner[0].copy()
         return self.image.clip(*self.box) if self.box else self.image
 
-    def _iterations(self, image: np.ndarray, usual: int) -> Iterator[int]:
+    def _iterations(self, image: np.ndarray, usual: int, first: bool) -> Iterator[int]:
         """The usual number, or as many as `image`, which they change in place, takes to settle."""
         if self.settled is None or not self.band.all():
             yield from range(usual)
             return
         some, fewest = image[..., ::3, :], max(SHORTEST * usual, min(usual, FEWEST))
+        # The first stage only has to give the next one its weights.
+        settled = self.settled * (FIRST if first else 1)
         for count in range(1, math.ceil(LONGEST * usual) + 1):
             before = some.copy()
             yield count
-            if count >= fewest and np.mean(square(some - before)) < self.settled**2:
+            if count >= fewest and np.mean(square(some - before)) < settled**2:
                 return
 
     def _splits(self, terms: Sequence[Term], fields: Padded, pace: Pace) -> list[Split]:

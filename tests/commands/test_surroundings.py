@@ -66,3 +66,27 @@ def test_shell_completion():
         "COMP_CWORD": "2",
     }
     assert b"--joint" in subprocess.check_output(PROGRAM, env=os.environ | words)
+
+
+def with_room(size, line):
+    """Run where no file may grow beyond `size` bytes, as on a full disk."""
+    import resource
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    words = [*PROGRAM, *line.split(), "--method", "zero-filled"]
+    return subprocess.run(words, capture_output=True, text=True, preexec_fn=limit)
+
+
+def test_a_full_disk_gives_one_line_for_dicom(measured):
+    done = with_room(4096, "recon --kspace k.npy --format dicom -o out")
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert not Path("out").exists()
+
+
+def test_a_preview_that_does_not_fit_leaves_the_image(measured):
+    done = with_room(20_000, "recon --kspace k.npy -o x.npy --preview p.png")
+    assert (done.returncode, done.stdout) == (0, "x.npy\n")
+    assert "p.png: cannot be written" in done.stderr
+    assert not Path("p.png").exists()

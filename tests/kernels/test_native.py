@@ -28,3 +28,27 @@ def test_the_cache_is_used_and_survives_damage(tmp_path):
 def test_an_unwritable_cache_only_costs_time(tmp_path):
     Path("file").touch()
     assert attempt(tmp_path / "file") == "6.0"
+
+
+def test_an_entry_is_tied_to_its_name_and_to_a_private_folder(tmp_path):
+    from hcorosa_cli.kernels import native
+
+    one, other = tmp_path / "cache" / "one", tmp_path / "cache" / "other"
+    native._write(one, b"code")
+    other.write_bytes(one.read_bytes())
+    assert (native._read(one), native._read(other)) == (b"code", None)
+    one.parent.chmod(0o777)
+    assert native._read(one) is None
+
+
+def test_numpy_takes_over_if_compiling_fails(monkeypatch):
+    import numpy as np
+
+    from hcorosa_cli.kernels import native, sweep
+
+    def refuse(assembly):
+        raise OSError("no executable memory")
+
+    monkeypatch.setattr(native, "load", refuse)
+    with sweep.compiled():
+        assert sweep.sweep(lambda x: [x * x], np.full((4, 4), 3, "f")).mean() == 9

@@ -48,7 +48,7 @@ def read(source: Source, role: str) -> Scan:
         _check_supported(given)
         dtype, notes = np.dtype(given.dataset.numpy_dtype), list[str]()
         coils, samples, length = _block(given, path, dtype)
-        lines, shifts = _lines(given, coils, samples, path.name != "fid", notes)
+        lines, shifts = _lines(given, coils, samples, _is_360(path), notes)
     if path.stat().st_size != len(lines) * length * dtype.itemsize:
         found = path.stat().st_size / (length * dtype.itemsize)
         raise DataError(
@@ -78,10 +78,14 @@ def _check_supported(given: Parameters) -> None:
         raise DataError("it is spectroscopy or a profile, and no image")
 
 
+def _is_360(path: Path) -> bool:
+    return path.name != "fid"
+
+
 def _block(given: Parameters, path: Path, dtype: np.dtype) -> tuple[int, int, int]:
     """A readout's coils and samples, and the numbers that it takes up in the file."""
     coils = given.count("PVM_EncNReceivers")
-    if path.name != "fid":  # ParaVision 360
+    if _is_360(path):
         size = int(given.dataset["ACQ_jobs"].nested[0][0])
         return coils, size // 2, coils * size
     size, padded = int(given("ACQ_size")[0]), "KBlock" in str(given("GO_block_size", "")[0])

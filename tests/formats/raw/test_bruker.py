@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 from support import fft, rss, snr
 
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
+from hcorosa_cli.formats.raw import bruker
 from hcorosa_cli.simulation.coils import wire_maps
 
 STEPS = np.arange(40).reshape(2, 20).T.ravel()  # trains of two echoes
@@ -25,7 +28,12 @@ def jcamp(path, **parameters):
 def write(folder, readouts, order=(0,), slices=1, method="RARE", partitions=0, **more):
     """`readouts` are (coil, sample) in the order of the file, where each fills whole kilobytes."""
     Path(folder).mkdir(parents=True)
-    parts = (1e6 * np.array(readouts, complex)).reshape(len(readouts), -1).view(float).round()
+    parts = (
+        (1e6 * np.array(readouts, complex))
+        .reshape(len(readouts), -1 if len(readouts) else 1)
+        .view(float)
+        .round()
+    )
     np.pad(parts, ((0, 0), (0, -parts.shape[1] % 256))).astype("<i4").tofile(f"{folder}/fid")
     matrix = [32, 40, *[partitions] * bool(partitions)]
     acqp = {
@@ -92,3 +100,31 @@ def test_a_study_with_scans_that_are_refused(run, images):
     assert done.stdout == "out/1_zero-filled.npy\n"
     assert "study/2: EPI" in done.stderr
     assert "holds 30 readouts, and its parameters describe 40" in done.stderr
+
+
+def test_paravision_360_plays_each_slices_echoes_and_train_in_turn(run, images, monkeypatch):
+    write(
+        "7",
+        [],
+        [0, 2, 1],
+        3,
+        NI=6,
+        ACQ_n_echo_images=2,
+        ACQ_phase_factor=1,
+        ACQ_rare_factor=2,
+        ACQ_echo_time=[9, 27],
+    )
+    lines = trains([(1 + n) * fft(images) for n in (0, 1, 4, 5, 2, 3)])
+    (1e6 * np.array(lines, complex)).view(float).round().astype("<i4").tofile("7/fid")
+    monkeypatch.setattr(bruker, "_is_360", lambda path: True)
+    monkeypatch.setattr(bruker, "_block", lambda *_: (2, 32, 128))
+    scan = load(locate("7"), "kspace")
+    assert snr(1e6 * np.multiply.outer([[1, 3, 5], [2, 4, 6]], fft(images)), scan.array) > 80
+    assert scan.times["EchoTime"] == [0.009, 0.027]
+
+
+def test_a_slabs_centre_lies_at_its_offset(images):
+    lines = [line for gain in (0.1, 0.3, 1, 0.3) for line in trains([gain * fft(images)])]
+    write("7", lines, partitions=4, ACQ_slice_offset=[5])
+    centre = load(locate("7"), "kspace").geometry.millimetres @ [20, 2, 16, 1]
+    assert abs(centre[:3]).max() == pytest.approx(5)

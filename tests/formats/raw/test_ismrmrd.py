@@ -301,3 +301,32 @@ def test_a_frame_that_was_cut_short_is_named(run, coil_images):
         [(kspace[:, y], {"y": y, "repetition": n}) for n, y in counters], (32, 40, 1), (32, 40, 1)
     )
     assert "centre of k-space is missing in slice 1" in run("recon --kspace scan.h5").stderr
+
+
+@pytest.mark.parametrize("own_scan", [False, True])
+def test_flag_29_marks_low_gain_unless_it_repeats_lines(own_scan, coil_images):
+    kspace, marked = fft(coil_images), {"flag": "SURFACECOILCORRECTIONSCAN_DATA"}
+    lines = [(kspace[:, y], {"y": y}) for y in range(40) if own_scan or not 16 < y < 23]
+    lines += [((1 + own_scan) * kspace[:, y], {"y": y, **marked}) for y in range(17, 23)]
+    write(lines, (32, 40, 1), (32, 40, 1))
+    scan = load(locate("scan.h5"), "kspace")
+    assert snr(kspace, scan.array) > 100
+    assert any("lower gain" in warning for warning in scan.warnings) != own_scan
+
+
+def test_gating_and_times_from_the_header(coil_images):
+    more = """<sequenceParameters><TR>3.1</TR><TE>1.5</TE></sequenceParameters><userParameters>
+    <userParameterLong><name>RetroGatedImages</name><value>5</value></userParameterLong>
+    </userParameters></ismrmrdHeader>"""
+    beats = zip(np.split(np.arange(40), 2), (4, 6), strict=True)
+    kspace = fft(coil_images)
+    lines = [
+        (kspace[:, y], {"y": y, "phase": n})
+        for rows, count in beats
+        for n in range(count)
+        for y in rows
+    ]
+    write(lines, (32, 40, 1), (32, 40, 1), edit=lambda text: text.replace("</ismrmrdHeader>", more))
+    scan = load(locate("scan.h5"), "kspace")
+    assert snr([kspace] * 5, scan.array) > 100
+    assert (scan.times["EchoTime"][0], scan.times["RepetitionTime"][0]) == (0.0015, 0.0031)

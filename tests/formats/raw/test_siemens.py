@@ -1,12 +1,14 @@
 """Siemens raw data."""
 
+import json
 from pathlib import Path
 
 import nibabel
 import numpy as np
+import pydicom
 import pytest
 from support import fft, gaussian, rss, snr
-from twix import NOISE, PHASE_CORRECTION, REFERENCE, REFLECT, measurement, write
+from twix import CORRECTED, NOISE, PHASE_CORRECTION, REFERENCE, REFLECT, measurement, write
 
 from hcorosa_cli.formats.access import load
 from hcorosa_cli.formats.paths import locate
@@ -123,3 +125,92 @@ def test_damaged_headers(run, kspace, rng):
         damaged.tofile("meas.dat")
         done = run(f"recon --kspace meas.dat {FILLED} out.npy", status=None)
         assert done.exit_code == 0 or done.stderr.splitlines()[-1].startswith("Error: meas.dat")
+
+
+def test_lines_of_low_gain_get_their_coils_factors(run, images, kspace):
+    factors, weak = np.array([2 - 0.2j, 1, -7 + 4j]), range(17, 23)
+    rows = " ".join(
+        f'{{ {{ "C" }} {{ 9.0 }} {{ {f.real} }} {{ {f.imag or ""} }} }}' for f in factors
+    )
+    table = f'<ParamDouble."dRawDataCorrectionFactorIm"> {{ }} }} {{ {rows} }}'
+    lines = plain(kspace / factors[:, None, None], weak, flags=CORRECTED)
+    lines += plain(kspace, [row for row in range(40) if row not in weak])
+    write(measurement(lines, texts={"Meas": table}))
+    assert "Warning" not in run(f"recon --kspace meas.dat {FILLED} x.npy").stderr
+    assert snr(rss(images), np.load("x.npy")) > 100
+    write(measurement(lines))
+    assert "raw data correction" in run(f"recon --kspace meas.dat {FILLED} x.npy").stderr
+
+
+def test_the_table_moves_the_origin(kspace):
+    origins = []
+    for table in ("", "-120"):
+        text = f'<ParamLong."lGlobalTablePosTra"> {{ {table} }}'
+        write(measurement(plain(kspace), texts={"Dicom": text}))
+        origins.append(load(locate("meas.dat"), "kspace").geometry.millimetres[:3, 3])
+    np.testing.assert_allclose(origins[1] - origins[0], [0, 0, -120])
+
+
+@pytest.mark.parametrize("cut", [0, 5000])
+def test_a_stopped_export_is_read_as_far_as_it_goes(cut, kspace):
+    write(measurement([], tSequenceFileName='"AdjCoilSens"'), measurement(plain(kspace)))
+    content = bytearray(Path("meas.dat").read_bytes())
+    content[176:184] = content[176:184] if cut else bytes(8)
+    Path("meas.dat").write_bytes(content[: len(content) - cut])
+    scan = load(locate("meas.dat"), "kspace")
+    assert scan.array.any((0, 2)).sum() == (37 if cut else 40)
+    assert bool(scan.warnings) == bool(cut)
+
+
+@pytest.mark.parametrize("wanted", [6, 10, 16])
+def test_a_retrospective_cine_is_binned_by_the_time_since_the_trigger(wanted, kspace):
+    """Each line's gain tells the moment of the beat at which it was measured."""
+    lines, ticks = [], 20
+    for rows, count in zip(np.split(np.arange(40), 5), (10, 13, 9, 11, 12), strict=True):
+        for phase, n in np.ndindex(count, 8):
+            clock = ticks * phase + 2 * n
+            gain = 2 + np.cos(2 * np.pi * clock / (ticks * count))
+            lines += plain(gain * kspace, [rows[n]], phs=phase, clock=clock)
+    gating = {"sPhysioImaging.lMethod1": 8, "sPhysioImaging.lRetroGatedImages": wanted}
+    write(measurement(lines, **gating))
+    scan = load(locate("meas.dat"), "kspace")
+    write(measurement(plain(kspace)), name="still.dat")
+    still = load(locate("still.dat"), "kspace").array
+    gains = np.linalg.norm(scan.array, axis=(1, 3)) / np.linalg.norm(still, axis=(0, 2))
+    assert abs(gains.T - 2 - np.cos(2 * np.pi * np.arange(wanted) / wanted)).max() < 0.4
+    assert scan.times["TriggerDelayTime"] == pytest.approx(np.arange(wanted) * 0.55 / wanted, 0.03)
+    assert not scan.warnings
+
+
+def test_each_frames_times_reach_the_sidecar_and_dicom(run, kspace):
+    lines = [line for rep, eco in np.ndindex(2, 2) for line in plain(kspace, rep=rep, eco=eco)]
+    times = {"alTE[0]": 2460, "alTE[1]": 4920, "alTE[2]": 9000, "alTR[0]": 20000, "alTI[0]": 300000}
+    write(measurement(lines, **times))
+    run(f"recon --kspace meas.dat {FILLED} x.nii")
+    record = json.loads(Path("x.nii.json").read_text())
+    assert (record["EchoTime"], record["RepetitionTime"]) == ([0.00246, 0.00492] * 2, 0.02)
+    assert (record["EchoNumber"], record["RepetitionNumber"]) == ([1, 2, 1, 2], [1, 1, 2, 2])
+    assert "InversionTime" not in record
+    write(measurement(lines, **times, **{"sPrepPulses.ucInversion": 2}))
+    run(f"recon --kspace meas.dat --format dicom {FILLED} x")
+    last = pydicom.dcmread("x/hcorosa_00004.dcm")
+    assert (last.EchoTime, last.EchoNumbers, last.InversionTime) == (4.92, 2, 300)
+
+
+@pytest.mark.parametrize("room", [1 << 30, 400_000])
+def test_a_series_of_volumes_is_read_once_or_once_a_slab(room, kspace, monkeypatch):
+    from twixtools.mdb import Mdb
+
+    gains = np.array([0.1, 0.4, 1, 0.3])
+    lines = [
+        line
+        for rep, par in np.ndindex(3, 4)
+        for line in plain((1 + rep) * gains[par] * kspace, rep=rep, par=par)
+    ]
+    write(measurement(lines, **{"sKSpace.ucDimension": 4, "sKSpace.lImagesPerSlab": 4}))
+    monkeypatch.setattr("hcorosa_cli.formats.raw.sorter.memory", lambda: room)
+    stack, reads, data = load(locate("meas.dat"), "kspace").data, [], Mdb.data
+    monkeypatch.setattr(Mdb, "data", property(lambda self: reads.append(1) or data.fget(self)))
+    planes = np.array([[stack.read((time, x)) for time in range(3)] for x in range(32)])
+    assert len(reads) == len(lines)
+    assert snr(3 * planes[:, 0], planes[:, 2]) > 100
