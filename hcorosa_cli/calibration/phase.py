@@ -13,7 +13,7 @@ from hcorosa_cli.solver.derivatives import HESSIAN
 from hcorosa_cli.solver.proximal import shrink_triple, square
 from hcorosa_cli.solver.term import Pace, Term
 
-PHASE_WIDTH = 1 / 48  # of the image's side
+PHASE_WIDTH = 1 / 32  # of the image's side
 OUT_OF_PHASE = 0.06  # of the energy; a random phase leaves a half
 OFF_CENTRE = 3  # samples
 

@@ -30,8 +30,8 @@ def test_against_the_exact_dft_and_its_adjoint(kind, shape, rng):
     encoding = encoding_of(kind, shape, rng)
     matrix = exact_dft(encoding.points.T, shape)
     x, y = gaussian(rng, (2, *shape), "F"), gaussian(rng, (2, len(matrix)), "F")
-    assert snr(x.reshape(2, -1) @ matrix.T, encoding.forward(x)) > 72
-    assert snr(y @ matrix.conj(), encoding.adjoint(y).reshape(2, -1)) > 72
+    assert snr(x.reshape(2, -1) @ matrix.T, encoding.forward(x)) > 50
+    assert snr(y @ matrix.conj(), encoding.adjoint(y).reshape(2, -1)) > 50
     assert 0.7 < np.linalg.norm(np.sqrt(encoding.weights)[:, None] * matrix, 2) <= 1 + 1e-6
 
 

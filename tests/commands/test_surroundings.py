@@ -70,8 +70,6 @@ def test_shell_completion():
 
 def with_room(size, line):
     """Run where no file may grow beyond `size` bytes, as on a full disk."""
-    import resource
-
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
@@ -86,7 +84,7 @@ def test_a_full_disk_gives_one_line_for_dicom(measured):
 
 
 def test_a_preview_that_does_not_fit_leaves_the_image(measured):
-    done = with_room(20_000, "recon --kspace k.npy -o x.npy --preview p.png")
+    done = with_room(18_000, "recon --kspace k.npy -o x.npy --preview p.svg")
     assert (done.returncode, done.stdout) == (0, "x.npy\n")
-    assert "p.png: cannot be written" in done.stderr
-    assert not Path("p.png").exists()
+    assert "p.svg: cannot be written" in done.stderr
+    assert not Path("p.svg").exists()

@@ -133,7 +133,10 @@ def _measurements(path: Path) -> list[Measurement]:
             scan.update(heads=bytearray(), places=[])
             while at + SHORTEST <= end and not scan.get("ended"):
                 file.seek(at)
-                block = library.mdb.Mdb(file, entry is not None)
+                try:
+                    block = library.mdb.Mdb(file, entry is not None)
+                except ValueError:  # the file ends within it
+                    break
                 at, scan["ended"] = at + int(block.dma_len), block.is_flag_set("ACQEND")
                 if block.dma_len < SHORTEST and not scan["ended"]:
                     break

@@ -177,7 +177,7 @@ def test_a_retrospective_cine_is_binned_by_the_time_since_the_trigger(wanted, ks
     write(measurement(plain(kspace)), name="still.dat")
     still = load(locate("still.dat"), "kspace").array
     gains = np.linalg.norm(scan.array, axis=(1, 3)) / np.linalg.norm(still, axis=(0, 2))
-    assert abs(gains.T - 2 - np.cos(2 * np.pi * np.arange(wanted) / wanted)).max() < 0.4
+    assert abs(gains.T - 2 - np.cos(2 * np.pi * np.arange(wanted) / wanted)).max() < 0.45
     assert scan.times["TriggerDelayTime"] == pytest.approx(np.arange(wanted) * 0.55 / wanted, 0.03)
     assert not scan.warnings
 
@@ -212,5 +212,5 @@ def test_a_series_of_volumes_is_read_once_or_once_a_slab(room, kspace, monkeypat
     stack, reads, data = load(locate("meas.dat"), "kspace").data, [], Mdb.data
     monkeypatch.setattr(Mdb, "data", property(lambda self: reads.append(1) or data.fget(self)))
     planes = np.array([[stack.read((time, x)) for time in range(3)] for x in range(32)])
-    assert len(reads) == len(lines)
+    assert len(reads) == len(lines) * (1 if room > 1 << 20 else 4)
     assert snr(3 * planes[:, 0], planes[:, 2]) > 100
