@@ -1,21 +1,25 @@
 """MR images from sparse, noisy Fourier samples.
 
-`simulate`, `reconstruct` and `score` are the public interface. Every module is private.
+`simulate`, `reconstruct`, `solve` and `score` are the public interface. Every module is private.
 """
 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hcorosa_cli.api import reconstruct, score, simulate
+    from hcorosa_cli.api.functions import reconstruct, score, simulate, solve
 
-__version__ = "0.2.0"
-__all__ = ["reconstruct", "score", "simulate"]
+__version__ = "0.3.0"
+__all__ = ["reconstruct", "score", "simulate", "solve"]
 
 
 def __getattr__(name: str) -> Any:
     # Imported on use, so that the command can configure NumPy before NumPy loads.
     if name in __all__:
-        from hcorosa_cli import api
+        from hcorosa_cli.api import functions
 
-        return getattr(api, name)
+        return getattr(functions, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -148,3 +148,15 @@ def blur(image: np.ndarray, width: float) -> np.ndarray:
         for f in frequencies(plane(image), real)
     )
     return idft(dft(image) * (rows * cols), plane(image), real)
+
+
+def rotated(image: np.ndarray, angle: float) -> np.ndarray:
+    """Each periodic plane turned about its centre by three shears, which blur nothing."""
+    result = image.astype(np.complex64)
+    for axis, slope in (-1, np.tan(angle / 2)), (-2, -np.sin(angle)), (-1, np.tan(angle / 2)):
+        along, across = image.shape[axis], image.shape[-3 - axis]
+        turns = slope * np.outer(np.arange(across) - across // 2, np.fft.fftfreq(along))
+        transform(np.fft.fft, result, [axis])
+        result *= np.exp(2j * np.pi * (turns if axis == -1 else turns.T)).astype(np.complex64)
+        transform(np.fft.ifft, result, [axis])
+    return result if image.dtype.kind == "c" else np.ascontiguousarray(result.real)

@@ -29,9 +29,16 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    reference: Stack, image: Stack, fit_gain: bool = False, data_range: float | None = None
+    reference: Stack,
+    image: Stack,
+    fit_gain: bool = False,
+    data_range: float | None = None,
+    phase: bool = False,
 ) -> Comparison:
-    """Score magnitudes if complex. A stack's SNR and PSNR pool its errors; its SSIM is a mean."""
+    """A stack's SNR and PSNR pool its errors, and its SSIM is a mean.
+
+    Complex images count by their magnitude, unless `phase` is set. SSIM always does.
+    """
     if data_range is not None and not 0 < data_range < math.inf:
         raise OptionError("--data-range must be a positive number")
     if reference.shape != image.shape:
@@ -42,19 +49,25 @@ def compare(
     def pairs() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for i, j in zip(reference.indices(), image.indices(), strict=True):
             truth = finite(reference.read(i), i, "reference")
-            yield scored_values(truth), scored_values(finite(image.read(j), j))
+            guess = finite(image.read(j), j)
+            if phase:
+                yield truth.astype(complex), guess.astype(complex)
+            else:
+                yield scored_values(truth), scored_values(guess)
 
     peak = data_range or max(float(abs(truth).max()) for truth, _ in pairs())
     if not peak:
         raise DataError("the reference is zero everywhere", "reference")
     products = np.sum([_products(*pair) for pair in pairs()], 0)
-    gain = float(products[0] / products[1]) if products[1] else 1.0
+    gain = products[0] / products[1] if products[1] else 1.0
 
     rows = []
     for truth, guess in pairs():
         truth, guess = truth / peak, guess * (gain if fit_gain else 1) / peak
-        rows.append((np.mean(truth**2), np.mean((truth - guess) ** 2), ssim(truth, guess)))
-    return Comparison(_scores(*np.mean(rows, 0)), [_scores(*row) for row in rows], gain, peak)
+        similarity = ssim(scored_values(truth), scored_values(guess))
+        rows.append((np.mean(abs(truth) ** 2), np.mean(abs(truth - guess) ** 2), similarity))
+    scores = [_scores(*row) for row in rows]
+    return Comparison(_scores(*np.mean(rows, 0)), scores, float(abs(gain) if phase else gain), peak)
 
 
 def gain_warning(gain: float) -> str | None:
@@ -93,8 +106,8 @@ def scored_values(image: np.ndarray) -> np.ndarray:
     return np.asarray(np.abs(image) if image.dtype.kind == "c" else image, np.float64)
 
 
-def _products(reference: np.ndarray, image: np.ndarray) -> tuple[float, float]:
-    return float(np.sum(reference * image)), float(np.sum(image**2))
+def _products(reference: np.ndarray, image: np.ndarray) -> np.ndarray:
+    return np.array([np.vdot(image, reference), np.vdot(image, image)])
 
 
 def _scores(signal: float, error: float, similarity: float) -> Scores:

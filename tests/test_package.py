@@ -9,7 +9,7 @@ from pathlib import Path
 from support import ROOT
 
 LAYERS = [
-    *("__main__", "commands", "batch", "api", "report", "formats", "reconstruction", "inspection"),
+    *("__main__", "commands", "api", "batch", "report", "formats", "reconstruction", "inspection"),
     *("calibration", "methods", "simulation", "solver", "acquisition", "metrics", "masks", "stack"),
     *("parallel", "memory", "fourier", "kernels", "threads", "streams", "errors"),
 ]

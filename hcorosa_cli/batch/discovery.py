@@ -14,6 +14,7 @@ from hcorosa_cli.formats.table import bruker_files, recognise, split_name
 
 COMPANIONS = ("_mask", "_maps", "_trajectory", "_preview")
 """Name endings of the files that go with a scan."""
+ABOUT_AN_IMAGE = "residual", "error"
 ENDINGS = ("_kspace", *COMPANIONS)
 
 Scans = dict[str, Source]
@@ -45,14 +46,20 @@ def is_batch(source: Source) -> bool:
 def images_in(root: Path, scans: Scans, originals: bool = False) -> Scans:
     """The images among `scans`. `originals` leaves out our results, unless there is no other."""
     images = {
-        name: s for name, s in scans.items() if not (name.endswith(ENDINGS) or _is_vendors(s))
+        name: s
+        for name, s in scans.items()
+        if not (name.endswith(ENDINGS) or _is_vendors(s) or _content(s) in ABOUT_AN_IMAGE)
     }
     others = {name: s for name, s in images.items() if not is_result(s)} if originals else {}
     return _some(root, others or images, "image")
 
 
 def is_result(source: Source) -> bool:
-    return (sidecar.read(source.path) or {}).get("content") == "image"
+    return _content(source) in ("image", *ABOUT_AN_IMAGE)
+
+
+def _content(source: Source) -> str | None:
+    return (sidecar.read(source.path) or {}).get("content")
 
 
 def kspaces_in(root: Path, scans: Scans) -> Scans:

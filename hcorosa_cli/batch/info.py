@@ -63,7 +63,7 @@ def describe(source: Source, axes: Axes | None) -> Facts:
     if content == "kspace" and not any("--trajectory and" in doubt for doubt in doubts):
         flags = [doubt.flags for doubt in doubts if isinstance(doubt, Doubt)]
         words = [
-            "hcorosa recon --kspace",
+            "hcorosa recon",
             "-" if source.path == STREAM else shlex.quote(str(source)),
         ]
         facts["command"] = " ".join(

@@ -15,7 +15,6 @@ from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import check_outputs, prepare_folder
 from hcorosa_cli.formats.table import Format
 from hcorosa_cli.parallel import Task, Workers, in_order
-from hcorosa_cli.stack import Axes, as_slices
 
 
 class Output(NamedTuple):
@@ -65,20 +64,12 @@ class Job(ABC):
         with self.blame():
             for folder in {path.parent for path in (*self.paths, *self.figures)}:
                 prepare_folder(folder, self.in_folder)
-            files = [file for source in self.inputs.values() for file in files_of(source)]
-            written = [
-                part
-                for path, entry, _ in self.outputs
-                if path != STREAM
-                for part in parts_of(path, entry)
-            ]
-            check_outputs([*written, *self.figures], files)
-            for output in self.outputs:
-                check_replaceable(output.path, output.format)
-                if output.by_default and not self.force:
-                    figures = self.figures if self.in_folder else []
-                    check_ours(output.path, [*parts_of(output.path), *figures])
-            digests = {role: _digest(source) for role, source in self.inputs.items()}
+            check_writable(self.outputs, self.figures, self.inputs.values())
+            for number, (path, _, by_default) in enumerate(self.outputs):
+                if by_default and not self.force:
+                    figures = self.figures if self.in_folder and not number else []
+                    check_ours(path, [*parts_of(path), *figures])
+            digests = {role: digest_of(source) for role, source in self.inputs.items()}
             self.record = {"asked": sidecar.plain(self.request), "inputs": digests}
             self.skipped = resume and self._is_done()
             if not self.skipped:
@@ -139,12 +130,14 @@ def run(
             yield job
 
 
-def describe(axes: Axes, shape: tuple[int, ...]) -> str:
-    """Such as `20 frames of 3 slices of 128 x 96`."""
-    sizes = dict(zip(as_slices(axes), shape, strict=True))
-    counts = {"frame": sizes.get("time"), "slice": sizes.get("slice", "time" not in sizes)}
-    words = [f"{n:d} {noun}{'s' * (n > 1)} of " for noun, n in counts.items() if n]
-    return f"{''.join(words)}{shape[-2]} x {shape[-1]}"
+def check_writable(
+    outputs: Iterable[Output], figures: list[Path], inputs: Iterable[Source]
+) -> None:
+    files = [output for output in outputs if output.path != STREAM]
+    written = [part for path, entry, _ in files for part in parts_of(path, entry)]
+    check_outputs([*written, *figures], [file for source in inputs for file in files_of(source)])
+    for path, entry, _ in files:
+        check_replaceable(path, entry)
 
 
 @contextmanager
@@ -166,7 +159,7 @@ def _guard(job: Job) -> Iterator[None]:
         job.error = NamedError(job.source, f"it failed unexpectedly: {error!r}")
 
 
-def _digest(source: Source) -> str | None:
+def digest_of(source: Source) -> str | None:
     """What a rerun compares. A stream has none, and an unreadable file fails when it's loaded."""
     files = [file for file in files_of(source) if file.is_file()]
     try:

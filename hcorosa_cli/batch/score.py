@@ -52,10 +52,15 @@ def find_pairs(reference: Source, images: Sequence[Source]) -> tuple[list[Pair],
 
 class Scorer:
     def __init__(
-        self, axes: Axes | None, fit_gain: bool, data_range: float | None, per_slice: bool
+        self,
+        axes: Axes | None,
+        fit_gain: bool,
+        data_range: float | None,
+        per_slice: bool,
+        phase: bool,
     ) -> None:
         self.axes, self.fit_gain, self.data_range = axes and as_slices(axes), fit_gain, data_range
-        self.per_slice = per_slice
+        self.per_slice, self.phase = per_slice, phase
         self.warnings: list[str] = []
         self.last: tuple[Source, Scan] | None = None
 
@@ -72,7 +77,7 @@ class Scorer:
 
     def score(self, pair: Pair, reference: Stack, image: Stack) -> Comparison:
         with blame(pair.image, reference=pair.reference):
-            result = compare(reference, image, self.fit_gain, self.data_range)
+            result = compare(reference, image, self.fit_gain, self.data_range, self.phase)
         if not self.fit_gain and (message := gain_warning(result.gain)):
             self.warnings.append(f"{pair.image}: {message}")
         return result

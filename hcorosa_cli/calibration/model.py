@@ -8,6 +8,8 @@ import numpy as np
 from hcorosa_cli.acquisition.base import Acquisition
 from hcorosa_cli.acquisition.sense import measure
 from hcorosa_cli.calibration.block import WHOLE, Block, Crop, cropped
+from hcorosa_cli.calibration.coils import mix
+from hcorosa_cli.calibration.support import IN_AIR
 from hcorosa_cli.solver.derivatives import norm
 
 
@@ -56,6 +58,18 @@ class Model:
             return image
         combined = norm(image)
         return combined if self.acquisition.real else combined * np.exp(1j * np.angle(image[0]))
+
+    def coil_maps(self) -> np.ndarray:
+        """(set, coil, ...) for the block's own coils. Times the result, they give the coil images.
+
+        Maps that were weakened in air become 0 there, as the result has their weakness too.
+        """
+        maps = self.maps if self.sets > 1 else self.maps[:, None]
+        shading = (
+            self.shading * (norm(maps) > 1.5 * IN_AIR) if self.block.needs_maps else self.shading
+        )
+        gain = np.conj(shading) / np.maximum(np.abs(shading) ** 2, 1e-30)
+        return (mix(np.linalg.pinv(self.matrix), maps) * gain).swapaxes(0, 1)
 
     def predicted(self, image: np.ndarray) -> np.ndarray:
         """The channels' samples that the solver's image would give, in the block's units."""

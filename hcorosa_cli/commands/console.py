@@ -2,17 +2,14 @@
 
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import suppress
 
 import click
 
 from hcorosa_cli.batch.job import Job
+from hcorosa_cli.report.progress import Progress, above_bar
 from hcorosa_cli.report.tables import printable
 from hcorosa_cli.streams import write_all
-
-_bars: list[Any] = []
 
 
 def say(message: str) -> None:
@@ -29,13 +26,13 @@ def fail(message: str) -> None:
 
 
 def result(content: bytes) -> None:
-    with _above_bar():
+    with above_bar():
         write_all(sys.stdout.buffer, content)
 
 
 def _tell(message: str) -> None:
     # Work that is done stays done, even if nobody is listening.
-    with suppress(OSError), _above_bar():
+    with suppress(OSError), above_bar():
         click.echo(printable(message), err=True)
 
 
@@ -56,41 +53,6 @@ def report(job: Job) -> None:
         result(b"".join(os.fsencode(path) + b"\n" for path in job.paths))
 
 
-class Progress:
+def progress(total: int, unit: str) -> Progress:
     """A bar on a terminal, and nothing elsewhere."""
-
-    def __init__(self, total: int, unit: str) -> None:
-        self.bar, self.done = None, 0
-        if sys.stderr.isatty() and not _is_quiet():
-            from tqdm import tqdm
-
-            tqdm.monitor_interval = 0  # its thread would not survive the workers' fork
-            layout = "{percentage:3.0f}%|{bar}| {n:.0f}/{total} {unit} [{elapsed}<{remaining}]"
-            self.bar = tqdm(total=total, unit=unit, bar_format=layout, leave=False, miniters=0)
-            _bars.append(self.bar)
-
-    def step(self) -> None:
-        self.done += 1
-        if self.bar is not None:
-            self.bar.update(self.done - self.bar.n)
-
-    def creep(self, share: float) -> None:
-        """Advance within the present step."""
-        if self.bar is not None and self.bar.n + share < self.done + 1:
-            self.bar.update(share)
-
-    def __enter__(self) -> "Progress":
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        if self.bar is not None:
-            _bars.pop().close()
-
-
-@contextmanager
-def _above_bar() -> Iterator[None]:
-    for bar in _bars:
-        bar.clear()
-    yield
-    for bar in _bars:
-        bar.refresh()
+    return Progress(total, unit, sys.stderr.isatty() and not _is_quiet())

@@ -52,7 +52,7 @@ def run_folder(
             yield job
 
     tally: Counter[str] = Counter()
-    with console.Progress(count, "scans") as progress:
+    with console.progress(count, "scans") as progress:
         for job in run(guarded(), workers, resume=not force):
             tally["failed" if job.error else "up to date" if job.skipped else "done"] += 1
             console.report(job)

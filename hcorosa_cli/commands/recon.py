@@ -11,11 +11,14 @@ from typing import Any
 import click
 
 from hcorosa_cli.batch.discovery import find_scans, is_batch, kspaces_in
+from hcorosa_cli.batch.extras import EXTRAS, parse_extras
 from hcorosa_cli.batch.job import Output, run
 from hcorosa_cli.batch.recon import ReconJob
+from hcorosa_cli.batch.study import COMPANIONS
 from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
 from hcorosa_cli.commands.folders import Companions, output_folder, run_folder
+from hcorosa_cli.commands.sections import SectionedCommand
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.formats.paths import holds_only_our_series
 from hcorosa_cli.formats.scan import STREAM, Source
@@ -24,7 +27,21 @@ from hcorosa_cli.parallel import Workers, cores, local_workers
 from hcorosa_cli.reconstruction.options import CHOICES, Options
 from hcorosa_cli.report.figures import PREVIEW_SUFFIXES, check_figure
 
-COMPANION_ROLES = ("mask", "maps", "trajectory", "reference", "like", "denoiser")
+SECTIONS = {
+    "Options": "output mask axes method save preview",
+    "Coils and phase": "maps map-sets model keep-phase",
+    "Trajectories and series": "trajectory shape delays spokes-per-frame joint",
+    "Tuning, which is rarely needed": (
+        "lambda reference tau levels cycles iterations range solver denoiser"
+    ),
+    "Files and running": "kspace fft fft-norm like format",
+}
+EXAMPLES = """\b
+Examples:
+  hcorosa recon meas.dat -o scan.nii.gz
+  hcorosa recon k.npy --mask m.npy --axes coil,row,col --save error --preview k.png
+  hcorosa recon spokes.npy --trajectory t.npy --shape 256x256
+"""
 
 
 def _choice(name: str, text: str) -> Any:
@@ -46,8 +63,9 @@ def _shape(ctx: object, param: object, text: str | None) -> tuple[int, ...] | No
     return sides * 2 if len(sides) == 1 else sides
 
 
-@click.command()
-@click.option("--kspace", type=common.SOURCE, required=True, help="A file, a folder, or -.")
+@click.command(cls=SectionedCommand, sections=SECTIONS, epilog=EXAMPLES)
+@click.argument("file", type=common.SOURCE, required=False)
+@click.option("--kspace", type=common.SOURCE, help="The same as FILE.")
 @click.option("--mask", type=common.SOURCE, help="[default: the non-zero samples]")
 @click.option("-o", "--output", metavar="PATH", help="Or - to pipe it.  [default: NAME_METHOD.npy]")
 @click.option("--method", default=Options.method, show_default=True, help=", ".join(METHODS) + ".")
@@ -95,24 +113,39 @@ def _shape(ctx: object, param: object, text: str | None) -> tuple[int, ...] | No
 @click.option("--spokes-per-frame", type=int, metavar="N", help="Cut a radial scan into frames.")
 @click.option("--like", type=common.SOURCE, help="Take this image's geometry, patient and study.")
 @common.format_option
+@click.option(
+    "--save",
+    metavar="NAMES",
+    callback=lambda ctx, param, names: parse_extras(names),
+    help=f"Write any of {', '.join(EXTRAS)} beside the image.",
+)
 @click.option("--preview", type=common.PATH, help="Draw the result in this PNG, or animated GIF.")
 @click.option("--jobs", type=click.IntRange(1), help="Cores.  [default: all, where it pays]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @common.force_option
 @common.quiet_option
 def recon(
-    kspace: Source,
+    file: Source | None,
+    kspace: Source | None,
     output: str | None,
     format_name: str | None,
+    save: tuple[str, ...],
     preview: Path | None,
     jobs: int | None,
     scheduler: str | None,
     force: bool,
     **given: Any,
 ) -> None:
-    """Reconstruct an image from undersampled k-space."""
+    """Reconstruct an image from undersampled k-space.
+
+    FILE is a raw file, an array, - for a pipe, or a folder of scans.
+    """
+    if file and kspace:
+        raise OptionError("give the k-space once, as FILE or with --kspace")
+    if not (kspace := file or kspace):
+        raise OptionError("name the k-space, as in `hcorosa recon FILE` or with --kspace")
     inputs: dict[str, Source | None] = {"kspace": kspace}
-    inputs |= {role: given.pop(role) for role in COMPANION_ROLES}
+    inputs |= {role: given.pop(role) for role in COMPANIONS}
     asked = Options(**given)
     options = asked.checked()
     for name in asked.unused():
@@ -141,7 +174,7 @@ def recon(
 
     if not batch:
         target = _output(kspace, output, options.method, format_name)
-        job = ReconJob(inputs, target, options, preview)
+        job = ReconJob(inputs, target, options, save, preview)
         job.force = force
         job.open()
         processes, threads = job.work.workload.crew(jobs)
@@ -162,6 +195,7 @@ def recon(
                 {"kspace": scan} | {role: others[role][name] for role in others},
                 common.default_output(folder, stem, format_name),
                 options,
+                save,
                 preview and preview / f"{stem}_preview.png",
                 many=len(scans) > 2,
             )
@@ -172,7 +206,7 @@ def recon(
 
 
 def _run_one(job: ReconJob, workers: Workers) -> None:
-    with console.Progress(
+    with console.progress(
         job.work.workload.blocks, "blocks" if job.work.axis else "slices"
     ) as progress:
         if workers.submit is None:

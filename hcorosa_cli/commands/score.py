@@ -35,6 +35,7 @@ def _parts(ctx: object, param: object, text: str) -> list[str]:
     show_default=True,
 )
 @click.option("--per-slice", is_flag=True, help="A row for each slice.")
+@click.option("--phase", is_flag=True, help="Compare complex values, and not magnitudes.")
 @click.option("--fit-gain", is_flag=True, help="First scale each image by its least-squares gain.")
 @click.option(
     "--data-range", type=float, help="For PSNR and SSIM.  [default: the reference's peak]"
@@ -69,6 +70,7 @@ def score(
     images: tuple[Source, ...],
     style: str,
     per_slice: bool,
+    phase: bool,
     fit_gain: bool,
     data_range: float | None,
     axes: Axes | None,
@@ -82,13 +84,13 @@ def score(
     Each may be a file, a DICOM series, - for a pipe, or a folder of scans, paired by name.
     """
     common.check_one_stream(reference, *images)
-    scorer = Scorer(axes, fit_gain, data_range, per_slice)
+    scorer = Scorer(axes, fit_gain, data_range, per_slice, phase)
     pairs, errors = find_pairs(reference, images)
     if (masks or zoom) and not figure:
         raise OptionError("--mask and --zoom go with --figure")
     sheet = Sheet(figure, pairs, masks) if figure else None
     rows = []
-    with console.Progress(len(pairs), "images") as progress:
+    with console.progress(len(pairs), "images") as progress:
         for pair in pairs:
             try:
                 stacks = scorer.open(pair)

@@ -19,18 +19,9 @@ from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.parallel import SERIAL
 from hcorosa_cli.simulation.coils import COIL_KINDS
-from hcorosa_cli.simulation.measure import Experiment
+from hcorosa_cli.simulation.measure import Experiment, parse_share
 from hcorosa_cli.simulation.patterns import PATTERNS
 from hcorosa_cli.stack import Axes
-
-
-def _share(ctx: Any, param: Any, text: str | None) -> float | None:
-    if text is None:
-        return None
-    try:
-        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a share such as 0.1 or 10%") from None
 
 
 @click.command()
@@ -43,7 +34,7 @@ def _share(ctx: Any, param: Any, text: str | None) -> float | None:
 @click.option(
     "--density",
     metavar="SHARE",
-    callback=_share,
+    callback=lambda ctx, param, text: None if text is None else parse_share(text),
     help=f"The share of k-space to sample, as 0.1 or 10%.  [default: {Experiment.density}]",
 )
 @click.option("--off-grid", is_flag=True, help="A true trajectory, in NAME_trajectory.npy.")

@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from hcorosa_cli.errors import DataError, blame, reading
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.arrays import npy
@@ -25,17 +27,11 @@ def is_sequence(path: Path) -> bool:
     return path.suffix.lower() == ".seq"
 
 
-def load_played(source: Source, sequence: Path) -> Scan:
-    """K-space whose samples a Pulseq file places: a raw file's, or an array of its readouts."""
+def with_sequence(readouts: np.ndarray, sequence: Path) -> Scan:
+    """An array of the readouts that a Pulseq file plays, placed like a raw file's."""
     from hcorosa_cli.formats.raw import pulseq
 
-    scan = load(source._replace(sequence=sequence), "kspace")
-    if scan.raw:
-        return scan
-    with blame(source):
-        placed = pulseq.placed_array(scan.array, sequence)
-    placed.warnings = [f"{source}: {message}" for message in placed.warnings]
-    return placed
+    return pulseq.placed_array(readouts, sequence)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -92,8 +92,9 @@ def axes_are_right(case: Case) -> Iterator[str]:
 def _are_spokes(survey: Survey) -> bool:
     """Along one axis the energy peaks as k-space's does, and along the other it is level."""
     profiles = survey.profiles()
-    pairs = ((profiles["row"], profiles["col"]), (profiles["col"], profiles["row"]))
-    return any(is_encoded(one) and other.min() > 0.4 * other.max() for one, other in pairs)
+    encoded = [axis for axis, profile in profiles.items() if is_encoded(profile)]
+    other = profiles["col" if encoded == ["row"] else "row"]
+    return encoded in (["row"], ["col"]) and bool(other.min() > 0.4 * other.max())
 
 
 def has_no_spikes(case: Case) -> Iterator[str]:

@@ -19,13 +19,15 @@ from hcorosa_cli.inspection.units import CYCLES
 from hcorosa_cli.inspection.volumes import sliced
 from hcorosa_cli.masks import fit_mask
 from hcorosa_cli.memory import check_memory
-from hcorosa_cli.stack import Stack
+from hcorosa_cli.stack import Axes, Stack
 
 
 def inspect(inputs: Inputs, hints: Hints) -> Measurement:
     """Read every slice once, so that bad input fails before any long work."""
     warnings: list[str] = []
     inputs, hints = _with_own_trajectory(inputs, hints)
+    if inputs.maps and not (inputs.trajectory or inputs.kspace.axes or hints.axes):
+        hints = hints._replace(axes=_axes_by_maps(inputs.kspace, inputs.maps))
     stored = with_parts(inputs.kspace.named(hints.axes))
     sampled, paths = _arranged(inputs._replace(kspace=stored), hints, warnings)
     raw, on_grid, grid = stored.raw, paths is None, hints.shape or sampled.kspace.plane
@@ -65,6 +67,16 @@ def inspect(inputs: Inputs, hints: Hints) -> Measurement:
     if inputs.maps:
         found.maps = checked_maps(inputs.maps, hints, found)
     return found
+
+
+def _axes_by_maps(kspace: Stored, maps: Stored) -> Axes | None:
+    """Maps of the shape of its last three axes show that k-space has coils."""
+    own, theirs = ([side for side in one.data.shape if side > 1] for one in (kspace, maps))
+    if len(own) not in (3, 4) or own[-3:] != theirs[-3:]:
+        return None
+    if len(own) == 3 and 2 * own[2] <= min(own[:2]) and own[2] <= 64:
+        return "row", "col", "coil"
+    return ("slice", "coil", "row", "col")[-len(own) :] if own[-3] <= min(own[-2:]) else None
 
 
 def _with_own_trajectory(inputs: Inputs, hints: Hints) -> tuple[Inputs, Hints]:

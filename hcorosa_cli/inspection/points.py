@@ -44,12 +44,16 @@ def checked_points(
     return points
 
 
-def steps_of(points: np.ndarray) -> np.ndarray:
-    """The step from each sample to the next of its readout."""
+def readout_axis(points: np.ndarray) -> int:
     # Neighbouring spokes all but meet in the centre, whereas each one runs from there to the edge.
     distance = np.linalg.norm(points, axis=-1)
     spans = [np.ptp(distance, axis).mean() for axis in range(distance.ndim)]
-    axis = int(np.argmax(spans)) if max(spans) > 1.5 * spans[-1] else distance.ndim - 1
+    return int(np.argmax(spans)) if max(spans) > 1.5 * spans[-1] else distance.ndim - 1
+
+
+def steps_of(points: np.ndarray) -> np.ndarray:
+    """The step from each sample to the next of its readout."""
+    axis = readout_axis(points)
     moves = np.moveaxis(np.diff(points, axis=axis), axis, 0)
     before, after = np.concatenate([moves[:1], moves]), np.concatenate([moves, moves[-1:]])
     # Where readouts are stored in a row, the jump from one to the next is no step.

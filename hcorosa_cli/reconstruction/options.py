@@ -127,6 +127,7 @@ class Options:
             method=self.recipe.name,
             lam=lam if lam in ("auto", "best") else _weight("--lambda must be auto, best or", lam),
             delays=parse_delays(self.delays, ("auto", "none")),
+            shape=self.shape and tuple(self.shape),
             **dropped,
         )
 

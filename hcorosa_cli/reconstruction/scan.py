@@ -1,10 +1,10 @@
 """The one path from inputs to an image, which the commands and the Python functions share."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
 
-from hcorosa_cli.errors import OptionError
+from hcorosa_cli.errors import DataError, OptionError
 from hcorosa_cli.inspection.inputs import Inputs
 from hcorosa_cli.inspection.inspect import inspect
 from hcorosa_cli.kernels import sweep
@@ -23,18 +23,23 @@ from hcorosa_cli.threads import threads
 class Reconstruction:
     """Inspects the inputs, hands out a task for each block, and gathers their outcomes in order."""
 
-    def __init__(self, inputs: Inputs, options: Options) -> None:
+    def __init__(self, inputs: Inputs, options: Options, extras: Collection[str] = ()) -> None:
         options = options.checked()
         if options.lam == "best" and inputs.reference is None:
             raise OptionError("--lambda best needs --reference")
+        if not options.recipe.solve and (lacking := set(extras) - {"trajectory"}):
+            raise OptionError(f"zero filling solves nothing, so it has no {min(lacking)} to save")
+        self.extras = extras
         self.measurement = found = inspect(inputs, options.hints)
+        if "trajectory" in extras and not found.paths:
+            raise DataError("it lies on a grid, so it has no trajectory to save")
         found.delays = find_delays(found, options.delays)
         self.axis = joint_axis(found, options, found.warnings.append)
         self.options = replace(options, form=self._form()).resolved()
         if options.method == "pnp":
             check_denoiser(options.denoiser, found.grid[-2:])
         self.spans = cut(found, self.axis)
-        self.workload = workload(found, self.spans, self.options, bool(self.axis))
+        self.workload = workload(found, self.spans, self.options, bool(self.axis), extras)
         self.gathered = Gathering(found, options.keep_phase)
 
     def _form(self) -> str | None:
@@ -59,7 +64,9 @@ class Reconstruction:
         return [*self.measurement.warnings, *own, *self.gathered.warnings]
 
     def tasks(self, setup: Setup) -> Iterator[Task]:
-        setup = setup._replace(compiled=setup.compiled or self.workload.compiles)
+        setup = setup._replace(
+            compiled=setup.compiled or self.workload.compiles, extras=self.extras
+        )
         sharing = Sharing(self.measurement, self.axis, self.options)
         for number, span in enumerate(self.spans):
             shown = setup.preview and (self.is_sequence or number == len(self.spans) // 2)

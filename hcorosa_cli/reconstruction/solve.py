@@ -1,5 +1,6 @@
 """One block from samples to image: the unit of work that runs on any worker."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from hcorosa_cli.reconstruction.misfit import misfit_warning, residual_of
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.review import is_signed, presses_on_zero, tissue_share
 from hcorosa_cli.reconstruction.search import best_lambda
+from hcorosa_cli.reconstruction.uncertainty import expected_error
 from hcorosa_cli.solver.derivatives import norm
 from hcorosa_cli.threads import threads
 
@@ -32,8 +34,10 @@ class Outcome:
     sets: int = 1
     misfits: list[float] | None = None
     """‖A s - m‖ / ‖m‖ for each plane."""
-    filled: np.ndarray | None = None
-    """Only for a preview: the zero-filled image."""
+    images: dict[str, np.ndarray] = field(default_factory=dict)
+    """Further ones that were asked for: `filled` with zeros, `residual` and `error`."""
+    coil_maps: np.ndarray | None = None
+    """If they were asked for: (set, coil, ...)."""
     maps: dict[str, np.ndarray] = field(default_factory=dict)
     """Only for a preview: what the method adapted to."""
     warnings: list[str] = field(default_factory=list)
@@ -49,6 +53,8 @@ class Setup(NamedTuple):
     preview: bool = False
     threads: int = 1
     tick: Tick = _silent
+    extras: Collection[str] = ()
+    """Which of `maps`, `residual` and `error` to give."""
 
 
 def solve_block(block: Block, shared: Shared, options: Options, setup: Setup) -> Outcome:
@@ -63,7 +69,7 @@ def solve_block(block: Block, shared: Shared, options: Options, setup: Setup) ->
             image = images[0] if options.keep_phase and len(images) == 1 else norm(images)
             outcome = Outcome(cropped(image, block.crop) * unit)
     if setup.preview:
-        outcome.filled = cropped(norm(block.zero_filled()), block.crop) * unit
+        outcome.images["filled"] = cropped(norm(block.zero_filled()), block.crop) * unit
     if not np.isfinite(outcome.image).all():
         raise DataError("the result is not finite in single precision; check the data's units")
     return outcome
@@ -83,6 +89,14 @@ def _regularised(model: Model, options: Options, setup: Setup) -> Outcome:
     kind = "real" if model.acquisition.real else "complex"
     outcome = Outcome(attempt.finished(result), kind, lam, model.noise, model.sets)
     outcome.misfits, outcome.warnings = residual.misfits, warnings
+    if "maps" in setup.extras:
+        outcome.coil_maps = model.coil_maps()
+    if "residual" in setup.extras:
+        encoding, unit = model.block.encoding, model.block.unit
+        left = norm(encoding.adjoint(encoding.density_weights * residual.samples))
+        outcome.images["residual"] = cropped(left, model.block.crop) * unit
+    if "error" in setup.extras:
+        outcome.images["error"] = expected_error(attempt, result.image, lam or 0)
     for title, values in result.maps().items() if setup.preview else ():
         values = values[0] if model.sets > 1 else values
         outcome.maps[title] = values[model.block.crop[-2:]] if model.window == WHOLE else values

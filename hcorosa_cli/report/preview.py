@@ -11,18 +11,26 @@ from hcorosa_cli.reconstruction.scan import Reconstruction
 from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
 from hcorosa_cli.report.sequence import animate, draw_series, draw_volume
 
+ERROR_GAIN = 5
+ERROR = f"Expected error × {ERROR_GAIN}"
+
 
 def draw_preview(
     work: Reconstruction, geometry: Geometry | None, path: Path, staging: Staging
 ) -> None:
     """Zero filling beside the result: of a series, of a volume, or of the middle slice."""
     gathered, title = work.gathered, work.options.recipe.title
-    assert gathered.filled is not None
     result = np.abs(gathered.image) if work.options.keep_phase else gathered.image
     images, over_time = (
-        {"Zero-filled": gathered.filled, title: result},
+        {"Zero-filled": gathered.images["filled"], title: result},
         "time" in work.measurement.axes,
     )
+    if "error" in work.extras:
+        images = {
+            "Zero-filled": images["Zero-filled"],
+            ERROR: ERROR_GAIN * gathered.images["error"],
+            title: result,
+        }
     if not work.is_sequence:
         middle = {name: a.reshape(-1, *a.shape[-2:]) for name, a in images.items()}
         images = {name: stack[[len(stack) // 2]] for name, stack in middle.items()}

@@ -37,15 +37,15 @@ def draw_series(images: Images, path: Path, staging: Staging) -> None:
 def draw_volume(images: Images, geometry: Geometry | None, path: Path, staging: Staging) -> None:
     """For each volume (slice, row, col), the three planes through its centre."""
     views = {title: _planes(volume, geometry) for title, volume in images.items()}
-    shapes = [np.multiply(plane.shape, sides) for _, plane, sides in [*views.values()][-1]]
-    widths = [float(wide / max(high for high, _ in shapes)) for _, wide in shapes]
-    figure = new_figure(PANEL * sum(widths) + 0.4, PANEL * len(images) + 0.4)
-    rows = figure.subplots(len(images), 3, squeeze=False, width_ratios=widths)
-    grey = grey_range([*images.values()][-1])
+    sizes = np.array([np.multiply(plane.shape, sides) for _, plane, sides in [*views.values()][-1]])
+    # One scale for all planes, each in the middle of a square, so that thin ones keep their title.
+    side, grey = sizes.max(), grey_range([*images.values()][-1])
+    figure = new_figure(3 * PANEL + 0.4, PANEL * len(images) + 0.4)
+    rows = figure.subplots(len(images), 3, squeeze=False)
     for number, (panels, (title, planes)) in enumerate(zip(rows, views.items(), strict=True)):
-        for axes, (heading, plane, sides) in zip(panels, planes, strict=True):
-            show(axes, plane, heading * (number == 0), *grey)
-            axes.set_aspect(sides[0] / sides[1])
+        for axes, (heading, plane, _), (high, wide) in zip(panels, planes, sizes, strict=True):
+            show(axes, plane, heading * (number == 0), *grey).set_extent((-wide, wide, high, -high))
+            axes.set(xlim=(-side, side), ylim=(side, -side))
         panels[0].set_ylabel(title)
     save(figure, path, staging)
 

@@ -65,6 +65,14 @@ class Experiment:
             raise OptionError("--seed must not be negative")
 
 
+def parse_share(given: float | str) -> float:
+    text = str(given)
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        raise OptionError(f"--density takes a share such as 0.1 or 10%; got {text!r}") from None
+
+
 class Simulated(NamedTuple):
     kspace: np.ndarray
     mask: np.ndarray

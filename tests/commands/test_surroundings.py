@@ -70,6 +70,7 @@ def test_shell_completion():
 
 def with_room(size, line):
     """Run where no file may grow beyond `size` bytes, as on a full disk."""
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 

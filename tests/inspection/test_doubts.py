@@ -53,7 +53,7 @@ def test_slices_on_another_axis(place, run, volume):
 
 
 def test_an_image_with_slices_last(volume):
-    with pytest.warns(UserWarning, match="--axes row,col,slice"):
+    with pytest.warns(UserWarning, match='axes="row,col,slice"'):
         simulate(np.moveaxis(volume, 0, 2), "full")
 
 
@@ -92,7 +92,7 @@ def test_half_a_view_off(axes, run):
     corner = np.fft.fft2(np.fft.fftshift(image, axes), norm="ortho")
     with pytest.warns(UserWarning, match="fftshift the k-space") as caught:
         reconstruct(corner, **FILLED)
-    convention = str(caught[0].message).split()[-1]
+    convention = str(caught[0].message).split('"')[-2]
     assert snr(image, reconstruct(np.fft.fftshift(corner), fft=convention, **FILLED)) > 100
 
 
@@ -113,7 +113,7 @@ def test_parts_on_any_axis_or_among_the_coils(brain):
         assert snr(abs(ifft(kspace[0])), reconstruct(parts, **FILLED)) > 100
     for place, axes in [(1, "coil,part,row,col"), (0, "part,coil,row,col")]:
         channels = np.stack([kspace.real, kspace.imag], place).reshape(6, *brain.shape)
-        with pytest.raises(ValueError, match="--axes coil,part,row,col"):
+        with pytest.raises(ValueError, match='axes="coil,part,row,col"'):
             reconstruct(channels)
         assert snr(brain, reconstruct(channels, axes=axes, **FILLED)) > 100
 

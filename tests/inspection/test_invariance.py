@@ -32,7 +32,7 @@ def test_fft_conventions(case):
 
 def test_a_split_object_is_named(brain):
     kspace = np.fft.fftshift(np.fft.fft2(brain))
-    with pytest.warns(UserWarning, match="--fft shifted"):
+    with pytest.warns(UserWarning, match='fft="shifted'):
         reconstruct(kspace, method="zero-filled")
 
 
@@ -87,7 +87,7 @@ def test_any_size_is_recovered_when_fully_sampled(shape, rng):
 
 def test_negative_values_need_a_range(brain):
     signed = brain - 0.25
-    with pytest.warns(UserWarning, match="--range"):
+    with pytest.warns(UserWarning, match="range="):
         reconstruct(fft(signed), fft="centered")
     assert snr(signed, reconstruct(fft(signed), range=(-np.inf, np.inf), fft="centered")) > 40
 
@@ -115,7 +115,7 @@ def test_the_search_finds_a_known_maximum(best):
 def test_every_sample_is_known_to_be_split_or_whole(name):
     image = sample(name)
     assert snr(image, reconstruct(fft(image), method="zero-filled")) > 100
-    with pytest.warns(UserWarning, match="--fft shifted"):
+    with pytest.warns(UserWarning, match='fft="shifted'):
         reconstruct(np.fft.fftshift(np.fft.fft2(image)), method="zero-filled")
 
 

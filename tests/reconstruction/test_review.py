@@ -12,9 +12,9 @@ def test_negative_values_are_kept(pattern, brain):
     spot = np.hypot(*(np.indices(brain.shape) - 30)) < 5
     for image in (np.where(spot, -0.3, brain), np.where(brain > 0.1, 1400 * brain - 400, -1000)):
         kspace, _ = simulate(image, pattern, 0.5)
-        with pytest.warns(UserWarning, match="negative values.*--range 0 inf"):
+        with pytest.warns(UserWarning, match=r"negative values.*range=\(0"):
             assert snr(image, reconstruct(kspace)) > 16
-    with pytest.warns(UserWarning, match="widen --range"):
+    with pytest.warns(UserWarning, match="widen `range`"):
         assert reconstruct(kspace, range=(0, np.inf)).min() == 0
 
 

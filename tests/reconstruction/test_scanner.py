@@ -118,7 +118,7 @@ def folded(brain):
 
 def test_a_folded_field_of_view_gets_two_sets(folded):
     kspace, truth, *_ = folded
-    with pytest.warns(UserWarning, match="fold over.*--map-sets 2"):
+    with pytest.warns(UserWarning, match="fold over.*map_sets=2"):
         one = reconstruct(kspace, map_sets=1, **COILS)
     two = reconstruct(kspace, **COILS)
     assert np.array_equal(two, reconstruct(kspace, map_sets=2, **COILS))

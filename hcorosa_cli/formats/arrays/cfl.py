@@ -68,11 +68,10 @@ def bart_role(path: Path) -> str | None:
 
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:
-    assert scan.axes
-    volume = VOLUME if "depth" in scan.axes else {}
-    layout = USUAL | volume | scan.bart_layout
-    layout["slice"] = layout.get("depth", layout["slice"])
-    places = [layout[axis] for axis in scan.axes]
+    layout = USUAL | (VOLUME if "depth" in (scan.axes or ()) else {}) | scan.bart_layout
+    layout |= {"slice": layout.get("depth", layout["slice"]), "set": MAP_SETS}
+    # A trajectory names no axes, and comes in BART's order.
+    places = [layout[axis] for axis in scan.axes] if scan.axes else [*range(scan.array.ndim)]
     sizes = [1] * DIMENSIONS
     for place, size in zip(places, scan.data.shape, strict=True):
         sizes[place] = size
