@@ -8,16 +8,23 @@ from benchmarks import (
     calibration,
     coils,
     fidelity,
+    fits,
     folder,
     joint,
+    large,
     peers,
     pnp,
+    real,
     scaling,
     sharing,
     strength,
+    trust,
 )
 
-MODULES = peers, scaling, folder, coils, joint, fidelity, sharing, strength, calibration, pnp
+MODULES = (
+    *(real, peers, coils, joint, large, scaling, folder),
+    *(trust, fits, fidelity, sharing, strength, calibration, pnp),
+)
 PARTS = {part.__name__.split(".")[1]: part for part in MODULES}
 
 if __name__ == "__main__":

@@ -84,19 +84,6 @@ def race(actions: Mapping[str, Action], runs: int = 5) -> dict[str, float]:
     return {name: float(np.median(times)) for name, times in rounds(actions, runs).items()}
 
 
-def beside_bart(
-    title: str, actions: Mapping[str, Action], scores: Mapping[str, float], runs: int = 5
-) -> None:
-    """A table of the actions, BART's first. A speed is the median of the ratios within a round."""
-    times = rounds(actions, runs)
-    peer = next(iter(times.values()))
-    rows = [
-        [name, *(f"{x:.2f}" for x in (np.median(own), np.median(peer / own), scores[name]))]
-        for name, own in times.items()
-    ]
-    table([title, "Seconds", "Speed over BART's", "SNR (dB)"], rows)
-
-
 def with_phase(images: np.ndarray) -> np.ndarray:
     rows, cols = np.ogrid[-1 : 1 : images.shape[-2] * 1j, -1 : 1 : images.shape[-1] * 1j]
     return (images * np.exp(1j * (1.3 * rows + cols**2))).astype(np.complex64)

@@ -1,12 +1,13 @@
 """One slice beside BART and SigPy, each with its λ tuned against the truth on every image."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.bart import TUNED_AT, fewest_steps
 from benchmarks.common import command, read_cfl, rounds, samples_256, table, write_cfl
 from hcorosa_cli import reconstruct, score, simulate
 from hcorosa_cli.metrics import snr
@@ -64,11 +65,17 @@ def main() -> None:
         )
     # The first image goes last, so that its files are the ones left for timing.
     cases = [(i, completed(k, mask)) for i, k in zip(images, kspaces, strict=True)][::-1]
-    for steps in (60, 200):
-        lams, found = zip(*(tuned(partial(bart, steps), *case) for case in cases), strict=True)
-        name = f"BART TV, {steps} iterations"
-        results[name] = list(found[::-1])
-        actions[name] = command(BART.format(steps=steps, lam=lams[-1]))
+    lams, found = zip(*(tuned(partial(bart, TUNED_AT), *case) for case in cases), strict=True)
+
+    def barts(steps: int) -> list[np.ndarray]:
+        return [bart(steps, k, lam) for (_, k), lam in zip(cases, lams, strict=True)][::-1]
+
+    def mean_snr(found: Sequence[np.ndarray]) -> float:
+        return float(np.mean([snr(*pair) for pair in zip(images, found, strict=True)]))
+
+    steps, _ = fewest_steps(lambda steps: mean_snr(barts(steps)), mean_snr(found[::-1]))
+    peer = f"BART TV, {steps} iterations"
+    results[peer], actions[peer] = barts(steps), command(BART.format(steps=steps, lam=lams[-1]))
     lams, found = zip(*(tuned(partial(sigpy, 300), *case) for case in cases), strict=True)
     Path("peer.py").write_text(SIGPY.format(steps=300, lam=lams[-1]))
     results["SigPy TV, 300 iterations"] = list(found[::-1])
@@ -78,8 +85,6 @@ def main() -> None:
     for name, found_images in results.items():
         scores = [score(*pair) for pair in zip(images, found_images, strict=True)]
         means = (np.mean([s[measure] for s in scores]) for measure in ("snr", "ssim"))
-        time, ratio = (
-            np.median(x) for x in (seconds[name], seconds["BART TV, 60 iterations"] / seconds[name])
-        )
+        time, ratio = (np.median(x) for x in (seconds[name], seconds[peer] / seconds[name]))
         rows.append([name, f"{time:.2f}", f"{ratio:.2f}", *map("{:.{}f}".format, means, (2, 3))])
     table(["Program", "Seconds", "Speed over BART's", "SNR (dB)", "SSIM"], rows)

@@ -7,7 +7,6 @@ from unittest import mock
 import numpy as np
 import scipy.fft
 
-from benchmarks import peers
 from benchmarks.common import command, peak_megabytes, race, rounds, samples_256, table
 from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.reconstruction import schedule
@@ -24,25 +23,22 @@ def solve(kspace: np.ndarray, method: str, compiled: bool) -> None:
 
 
 def each_slice(image: np.ndarray) -> None:
-    kspace, mask = simulate(image, "radial", 0.1, sigma=0.03)
-    peers.bart(1, peers.completed(kspace, mask), 0.005)
+    kspace, _ = simulate(image, "radial", 0.1, sigma=0.03)
     methods = ("hcorosa", "oriented", "nonlocal", "corosa", "hs", "tgv2")
     actions = {f"{m}": partial(solve, kspace, m, True) for m in methods}
     actions["hcorosa in NumPy"] = partial(solve, kspace, "hcorosa", False)
-    bart = command(peers.BART.format(steps=60, lam=0.005))
-    seconds = rounds({**actions, "fft": partial(fft_pairs, image, 100), "bart": bart}, 9)
+    seconds = rounds({**actions, "fft": partial(fft_pairs, image, 100)}, 9)
     rows = [
         [
             name,
             f"{1000 * np.median(seconds[name]):.0f}",
             f"{100 * np.median(seconds[name] / seconds['fft']):.0f}",
             f"{np.median(seconds[name] / seconds['hcorosa']):.1f}",
-            f"{np.median(seconds['bart'] / seconds[name]):.1f}",
         ]
         for name in actions
     ]
     table(
-        ["Each further slice", "ms", "FFT pairs", "Time over hcorosa's", "Speed over BART's"],
+        ["Each further slice", "ms", "FFT pairs", "Time over hcorosa's"],
         rows,
     )
 
