@@ -7,7 +7,7 @@ import signal
 import sys
 from contextlib import suppress
 
-from hcorosa_cli.streams import prepare_streams
+from hcorosa_cli.process.streams import prepare_streams
 
 
 def main() -> None:

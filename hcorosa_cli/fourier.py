@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hcorosa_cli.threads import pieces, share
+from hcorosa_cli.process.threads import pieces, share
 
 PLANE = (-2, -1)
 Shape = tuple[int, ...]

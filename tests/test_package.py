@@ -10,8 +10,8 @@ from support import ROOT
 
 LAYERS = [
     *("__main__", "commands", "api", "batch", "report", "formats", "reconstruction", "inspection"),
-    *("calibration", "methods", "simulation", "solver", "acquisition", "metrics", "masks", "stack"),
-    *("parallel", "memory", "fourier", "kernels", "threads", "streams", "errors"),
+    *("calibration", "methods", "simulation", "solver", "acquisition", "metrics", "arrays"),
+    *("fourier", "kernels", "process", "errors"),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -39,9 +39,9 @@ GRAPH = {
 
 
 def test_every_form_of_import_is_seen():
-    text = "import hcorosa_cli.api\ndef f(): from hcorosa_cli import stack\n"
-    text += "from hcorosa_cli.masks import fit_mask"
-    assert set(imported(text)) == {f"hcorosa_cli.{name}" for name in ("api", "stack", "masks")}
+    text = "import hcorosa_cli.api\ndef f(): from hcorosa_cli import fourier\n"
+    text += "from hcorosa_cli.metrics import snr"
+    assert set(imported(text)) == {f"hcorosa_cli.{name}" for name in ("api", "fourier", "metrics")}
 
 
 def test_imports_point_down():

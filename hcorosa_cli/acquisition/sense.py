@@ -14,7 +14,7 @@ from hcorosa_cli.acquisition.base import Acquisition, DataStep
 from hcorosa_cli.acquisition.encoding import Encoding, Frame
 from hcorosa_cli.fourier import Shape, resample
 from hcorosa_cli.kernels.sweep import Pixels, bind
-from hcorosa_cli.threads import pieces, share
+from hcorosa_cli.process.threads import pieces, share
 
 STIFFNESS, GROWTH, MOST_GROWTH = 0.65, 1.35, 6
 OFF_GRID = 2  # times as stiff, as the weights that keep AᴴwA below 1 leave most of it near a half

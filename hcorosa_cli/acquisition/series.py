@@ -9,7 +9,7 @@ import numpy as np
 from hcorosa_cli.acquisition.encoding import Encoding, Frame
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.threads import pieces, share
+from hcorosa_cli.process.threads import pieces, share
 
 
 class Series(Encoding):

@@ -12,7 +12,7 @@ import numpy as np
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.errors import require
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.threads import pieces, share
+from hcorosa_cli.process.threads import pieces, share
 
 ACCURACY = {2: 1e-3, 3: 1e-2}  # by the number of axes. The errors are several times smaller
 SINGLE_UP_TO = 1024  # pixels a side; beyond, rounding in single precision exceeds the accuracy

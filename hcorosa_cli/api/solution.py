@@ -16,7 +16,7 @@ from hcorosa_cli.errors import blame
 from hcorosa_cli.formats.paths import check_ours, parts_of
 from hcorosa_cli.formats.scan import Source
 from hcorosa_cli.formats.table import output_format
-from hcorosa_cli.parallel import in_order, local_workers
+from hcorosa_cli.process.parallel import in_order, local_workers
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.solve import Setup
 from hcorosa_cli.report.progress import Progress

@@ -8,7 +8,7 @@ from typing import Any
 
 from hcorosa_cli import __version__
 from hcorosa_cli.errors import DataError, NamedError, WorkersLost, require
-from hcorosa_cli.parallel import Task, Workers
+from hcorosa_cli.process.parallel import Task, Workers
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 20

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import as_slices
 from hcorosa_cli.batch.job import Output
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.formats.scan import STREAM, Scan
@@ -13,7 +14,6 @@ from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.inspection.points import readout_axis, steps_of
 from hcorosa_cli.inspection.units import PIXELS
 from hcorosa_cli.reconstruction.scan import Reconstruction
-from hcorosa_cli.stack import as_slices
 
 EXTRAS = "maps", "residual", "error", "trajectory"
 HELD_BY = {"maps": ("npy", "cfl", "nifti"), "trajectory": ("npy", "cfl")}

@@ -14,7 +14,7 @@ from hcorosa_cli.formats.paths import check_ours, check_replaceable, files_of, p
 from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.staging import check_outputs, prepare_folder
 from hcorosa_cli.formats.table import Format
-from hcorosa_cli.parallel import Task, Workers, in_order
+from hcorosa_cli.process.parallel import Task, Workers, in_order
 
 
 class Output(NamedTuple):

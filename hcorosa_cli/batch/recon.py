@@ -10,7 +10,7 @@ from hcorosa_cli.batch.study import Study
 from hcorosa_cli.errors import NamedError
 from hcorosa_cli.formats.scan import Source
 from hcorosa_cli.formats.staging import staged
-from hcorosa_cli.parallel import Task
+from hcorosa_cli.process.parallel import Task
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.solve import Outcome, Setup
 from hcorosa_cli.report.preview import draw_preview

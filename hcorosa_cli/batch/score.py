@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hcorosa_cli.arrays.axes import Axes, as_slices
+from hcorosa_cli.arrays.stack import Stack
 from hcorosa_cli.batch.discovery import find_scans, images_in, is_batch, reference_name
 from hcorosa_cli.errors import blame
 from hcorosa_cli.formats.access import load
@@ -11,7 +13,6 @@ from hcorosa_cli.formats.scan import STREAM, Scan, Source
 from hcorosa_cli.formats.table import split_name
 from hcorosa_cli.metrics import Comparison, compare, gain_warning
 from hcorosa_cli.report.scores import ScoreRow
-from hcorosa_cli.stack import Axes, Stack, as_slices
 
 
 class Pair(NamedTuple):

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import Axes
 from hcorosa_cli.batch.job import Job, Output
 from hcorosa_cli.formats.access import save
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import staged
 from hcorosa_cli.inspection.axes import slices_last
-from hcorosa_cli.parallel import Task
+from hcorosa_cli.process.parallel import Task
 from hcorosa_cli.report.summary import describe
 from hcorosa_cli.simulation.measure import Experiment, Simulated, measure, subject
-from hcorosa_cli.stack import Axes
 
 
 class SimulateJob(Job):

@@ -15,8 +15,8 @@ from hcorosa_cli.calibration.judge import Choice, choose_maps
 from hcorosa_cli.calibration.pooling import pooled, some_frames
 from hcorosa_cli.calibration.walsh import volume_maps
 from hcorosa_cli.fourier import measured, resize_centred, to_image
+from hcorosa_cli.process.threads import share
 from hcorosa_cli.solver.derivatives import norm
-from hcorosa_cli.threads import share
 
 WEAKEST_MAP = 0.3  # of the strongest
 FOLDS = "the object seems to fold over the field of view, which one set of maps can't describe"

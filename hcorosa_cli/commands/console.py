@@ -7,9 +7,9 @@ from contextlib import suppress
 import click
 
 from hcorosa_cli.batch.job import Job
+from hcorosa_cli.process.streams import write_all
 from hcorosa_cli.report.progress import Progress, above_bar
 from hcorosa_cli.report.tables import printable
-from hcorosa_cli.streams import write_all
 
 
 def say(message: str) -> None:

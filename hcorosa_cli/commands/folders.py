@@ -10,7 +10,7 @@ from hcorosa_cli.commands import console
 from hcorosa_cli.errors import NamedError, OptionError
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.formats.table import split_name
-from hcorosa_cli.parallel import Workers
+from hcorosa_cli.process.parallel import Workers
 
 
 def output_folder(path: Path | None) -> Path:

@@ -4,11 +4,11 @@ import sys
 
 import click
 
+from hcorosa_cli.arrays.axes import Axes
 from hcorosa_cli.commands import console
 from hcorosa_cli.commands import parameters as common
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.scan import Source
-from hcorosa_cli.stack import Axes
 
 
 @click.command()

@@ -5,12 +5,12 @@ from typing import Any
 
 import click
 
+from hcorosa_cli.arrays.axes import parse_axes
 from hcorosa_cli.batch.job import Output
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.formats.table import WRITABLE, output_format, split_name
-from hcorosa_cli.stack import parse_axes
 
 
 class SourceType(click.ParamType):  # type: ignore[type-arg]

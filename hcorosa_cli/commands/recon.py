@@ -23,7 +23,7 @@ from hcorosa_cli.errors import OptionError
 from hcorosa_cli.formats.paths import holds_only_our_series
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.methods import METHODS
-from hcorosa_cli.parallel import Workers, cores, local_workers
+from hcorosa_cli.process.parallel import Workers, cores, local_workers
 from hcorosa_cli.reconstruction.options import CHOICES, Options
 from hcorosa_cli.report.figures import PREVIEW_SUFFIXES, check_figure
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from hcorosa_cli.arrays.axes import Axes
 from hcorosa_cli.batch.score import Scorer, find_pairs
 from hcorosa_cli.batch.sheet import Sheet
 from hcorosa_cli.commands import console
@@ -14,7 +15,6 @@ from hcorosa_cli.formats.scan import Source
 from hcorosa_cli.report.comparison import PARTS
 from hcorosa_cli.report.scores import render
 from hcorosa_cli.report.tables import STYLES
-from hcorosa_cli.stack import Axes
 
 
 def _parts(ctx: object, param: object, text: str) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from hcorosa_cli.acquisition.delays import parse_delays
+from hcorosa_cli.arrays.axes import Axes
 from hcorosa_cli.batch.discovery import find_scans, images_in, is_batch
 from hcorosa_cli.batch.job import run
 from hcorosa_cli.batch.simulate import SimulateJob
@@ -17,11 +18,10 @@ from hcorosa_cli.errors import OptionError
 from hcorosa_cli.formats import sidecar
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.formats.table import split_name
-from hcorosa_cli.parallel import SERIAL
+from hcorosa_cli.process.parallel import SERIAL
 from hcorosa_cli.simulation.coils import COIL_KINDS
 from hcorosa_cli.simulation.measure import Experiment, parse_share
 from hcorosa_cli.simulation.patterns import PATTERNS
-from hcorosa_cli.stack import Axes
 
 
 @click.command()

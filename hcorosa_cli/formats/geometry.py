@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hcorosa_cli.stack import Stack, arrange
+from hcorosa_cli.arrays.stack import Stack, arrange
 
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])  # from the patient coordinates of DICOM to RAS, and back
 TOLERANCE = 0.02  # of a voxel

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import Axes, is_encoded
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.inspection.inputs import Stored
-from hcorosa_cli.stack import Axes, is_encoded
 
 STREAM = Path("-")
 Times = dict[str, list[float]]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli import __version__
+from hcorosa_cli.arrays.axes import parse_axes
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.scan import Scan
 from hcorosa_cli.formats.staging import Staging
-from hcorosa_cli.stack import parse_axes
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]

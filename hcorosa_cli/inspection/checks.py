@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import is_encoded
+from hcorosa_cli.arrays.values import check_peak, in_slice
 from hcorosa_cli.calibration.centre import ghost
 from hcorosa_cli.calibration.phase import peak_offset
 from hcorosa_cli.errors import DataError, Doubt
@@ -18,7 +20,6 @@ from hcorosa_cli.inspection.inputs import Hints, Stored
 from hcorosa_cli.inspection.layout import check_mask
 from hcorosa_cli.inspection.survey import Survey
 from hcorosa_cli.inspection.trajectories import Paths
-from hcorosa_cli.stack import check_peak, in_slice, is_encoded
 
 SPARSE_CENTRE = 0.7  # of the middle 5 x 5
 RINGS = 0.6, 1.1, 1.6, 2.5  # cycles per field of view

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import as_slices
+from hcorosa_cli.arrays.stack import Stack, arrange_maps, by_sizes, stack_of
+from hcorosa_cli.arrays.values import finite
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.inspection.inputs import Hints, Stored
 from hcorosa_cli.inspection.measurement import Measurement
-from hcorosa_cli.stack import Stack, arrange_maps, as_slices, by_sizes, finite, stack_of
 
 
 def checked_maps(given: Stored, hints: Hints, found: Measurement) -> Stack:

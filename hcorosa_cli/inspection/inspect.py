@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import Axes
+from hcorosa_cli.arrays.masks import fit_mask
+from hcorosa_cli.arrays.stack import Stack
 from hcorosa_cli.calibration.block import WHOLE
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.inspection import conventions
@@ -17,9 +20,7 @@ from hcorosa_cli.inspection.survey import Sampled, Survey, rounding_floor
 from hcorosa_cli.inspection.trajectories import Paths, arrange_samples
 from hcorosa_cli.inspection.units import CYCLES
 from hcorosa_cli.inspection.volumes import sliced
-from hcorosa_cli.masks import fit_mask
-from hcorosa_cli.memory import check_memory
-from hcorosa_cli.stack import Axes, Stack
+from hcorosa_cli.process.memory import check_memory
 
 
 def inspect(inputs: Inputs, hints: Hints) -> Measurement:

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hcorosa_cli.acquisition.delays import Delays
+from hcorosa_cli.arrays.axes import Axes
+from hcorosa_cli.arrays.stack import Stack
+from hcorosa_cli.arrays.values import Index
 from hcorosa_cli.calibration.block import Block, cropped
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.inputs import Raw
 from hcorosa_cli.inspection.survey import Sampled
 from hcorosa_cli.inspection.trajectories import Paths
-from hcorosa_cli.stack import Axes, Index, Stack
 
 
 @dataclass

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.arrays.stack import Stack
+from hcorosa_cli.arrays.values import Index
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.inspection.inputs import Stored
-from hcorosa_cli.stack import Index, Stack
 
 
 def with_parts(stored: Stored) -> Stored:

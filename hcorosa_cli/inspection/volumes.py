@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.arrays.stack import Stack, chunks, stack_of
 from hcorosa_cli.fourier import to_image
 from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.survey import Sampled, Survey
-from hcorosa_cli.stack import Stack, chunks, stack_of
 
 SPACE = (-3, -2, -1)
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcorosa_cli.kernels.trace import COMPLEX, REAL, UNIFORM
-from hcorosa_cli.threads import pieces, share
+from hcorosa_cli.process.threads import pieces, share
 
 Pixels = Any  # an array under NumPy, a stand-in while compiling
 Pointwise = Callable[..., Sequence[Pixels]]

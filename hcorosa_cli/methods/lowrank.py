@@ -7,10 +7,10 @@ for each vector. R = Σ w_k ‖(Uᴴ X)_k‖, with w_k = ε / (ε + size_k), so 
 import numpy as np
 
 from hcorosa_cli.kernels.sweep import Pixels, sweep
+from hcorosa_cli.process.threads import share
 from hcorosa_cli.solver.derivatives import IDENTITY
 from hcorosa_cli.solver.proximal import survival
 from hcorosa_cli.solver.term import Term
-from hcorosa_cli.threads import share
 
 TILE = 12  # pixels a side
 EPSILON = 0.004

@@ -17,10 +17,10 @@ from hcorosa_cli.methods.base import Method, Result, Settings
 from hcorosa_cli.methods.corosa import RELAXATION
 from hcorosa_cli.methods.joint import LAST_RHO, STEERED_SERIES, STEERED_VOLUME, Joint
 from hcorosa_cli.methods.oriented import COIL_SCHEDULE, COIL_STRENGTH, ORIENTED, solve_oriented
+from hcorosa_cli.process.threads import share
 from hcorosa_cli.solver.derivatives import IDENTITY
 from hcorosa_cli.solver.proximal import square
 from hcorosa_cli.solver.term import Pace, Solver, Term
-from hcorosa_cli.threads import share
 
 PATCH, STRIDE, REACH = 6, 5, 12  # pixels
 GROUP = 22

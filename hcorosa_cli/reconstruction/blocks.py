@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.arrays.values import Index
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.kinship import RELATED, kinship
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.reconstruction.options import Options
-from hcorosa_cli.stack import Index
 
 VOXELS = 1_500_000  # in a block, as far as its least length allows
 SHORTEST, LONGEST = 16, {"time": 32, "slice": 64}

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import Axes
 from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.reconstruction.blocks import Span
 from hcorosa_cli.reconstruction.solve import Outcome
-from hcorosa_cli.stack import Axes
 
 
 class Gathering:

@@ -6,6 +6,8 @@ from numbers import Integral
 from typing import Any
 
 from hcorosa_cli.acquisition.delays import parse_delays
+from hcorosa_cli.arrays.axes import Axes
+from hcorosa_cli.arrays.stack import LARGEST_SIDE, SMALLEST_SIDE
 from hcorosa_cli.calibration.model import Wishes
 from hcorosa_cli.errors import OptionError
 from hcorosa_cli.fourier import Shape
@@ -13,7 +15,6 @@ from hcorosa_cli.inspection.inputs import Hints
 from hcorosa_cli.methods import find_method
 from hcorosa_cli.methods.base import Method, Schedule, Settings
 from hcorosa_cli.solver.term import Box
-from hcorosa_cli.stack import LARGEST_SIDE, SMALLEST_SIDE, Axes
 
 CHOICES = {
     "solver": ("fast", "paper"),

@@ -9,7 +9,8 @@ from hcorosa_cli.inspection.inputs import Inputs
 from hcorosa_cli.inspection.inspect import inspect
 from hcorosa_cli.kernels import sweep
 from hcorosa_cli.methods.pnp import check_denoiser
-from hcorosa_cli.parallel import Task
+from hcorosa_cli.process.parallel import Task
+from hcorosa_cli.process.threads import threads
 from hcorosa_cli.reconstruction.blocks import block_of, cut, joint_axis
 from hcorosa_cli.reconstruction.gathering import Gathering
 from hcorosa_cli.reconstruction.options import Options
@@ -17,7 +18,6 @@ from hcorosa_cli.reconstruction.schedule import workload
 from hcorosa_cli.reconstruction.sharing import Sharing
 from hcorosa_cli.reconstruction.solve import Outcome, Setup, solve_block
 from hcorosa_cli.reconstruction.timing import find_delays
-from hcorosa_cli.threads import threads
 
 
 class Reconstruction:

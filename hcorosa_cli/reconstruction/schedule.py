@@ -5,8 +5,8 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from hcorosa_cli.inspection.measurement import Measurement
-from hcorosa_cli.memory import check_memory, memory
-from hcorosa_cli.parallel import cores
+from hcorosa_cli.process.memory import check_memory, memory
+from hcorosa_cli.process.parallel import cores
 from hcorosa_cli.reconstruction.blocks import Span
 from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.uncertainty import ANGLES

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.arrays.values import Index
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.coarse import SIDE
 from hcorosa_cli.calibration.coils import principal_coil
@@ -13,7 +14,6 @@ from hcorosa_cli.fourier import measured, resize_centred
 from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.reconstruction.blocks import LONGEST, Span, block_of
 from hcorosa_cli.reconstruction.options import Options
-from hcorosa_cli.stack import Index
 
 
 class Sharing:

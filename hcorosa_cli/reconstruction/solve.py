@@ -14,7 +14,8 @@ from hcorosa_cli.calibration.steps import calibrate
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.kernels import sweep
 from hcorosa_cli.methods.base import Result
-from hcorosa_cli.parallel import keep_freed_memory
+from hcorosa_cli.process.parallel import keep_freed_memory
+from hcorosa_cli.process.threads import threads
 from hcorosa_cli.reconstruction.attempt import Attempt, Tick
 from hcorosa_cli.reconstruction.misfit import misfit_warning, residual_of
 from hcorosa_cli.reconstruction.options import Options
@@ -22,7 +23,6 @@ from hcorosa_cli.reconstruction.review import is_signed, presses_on_zero, tissue
 from hcorosa_cli.reconstruction.search import best_lambda
 from hcorosa_cli.reconstruction.uncertainty import expected_error
 from hcorosa_cli.solver.derivatives import norm
-from hcorosa_cli.threads import threads
 
 
 @dataclass

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.acquisition.delays import Delays
+from hcorosa_cli.arrays.axes import Axes, as_slices
 from hcorosa_cli.inspection.measurement import Measurement
 from hcorosa_cli.inspection.units import CYCLES
 from hcorosa_cli.reconstruction.scan import Reconstruction
 from hcorosa_cli.reconstruction.solve import Outcome
-from hcorosa_cli.stack import Axes, as_slices
 
 
 def findings(work: Reconstruction) -> dict[str, Any]:

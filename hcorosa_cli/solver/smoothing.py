@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hcorosa_cli.kernels.sweep import bind, sweep
+from hcorosa_cli.process.threads import pieces, share
 from hcorosa_cli.solver.stencil import Summands, correlate
-from hcorosa_cli.threads import pieces, share
 
 REACH = 2.5  # standard deviations
 GROUP = 1 << 18  # the fewest values to blur at once

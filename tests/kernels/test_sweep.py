@@ -5,7 +5,7 @@ from support import gaussian
 from hcorosa_cli.kernels import native
 from hcorosa_cli.kernels import sweep as module
 from hcorosa_cli.kernels.sweep import bind, compiled, sweep
-from hcorosa_cli.threads import threads
+from hcorosa_cli.process.threads import threads
 
 
 def every_operation(pair, x, gain):

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from support import exact_dft, fft, sample, snr, with_phase
 
-from hcorosa_cli import memory, reconstruct, simulate
+from hcorosa_cli import reconstruct, simulate
+from hcorosa_cli.process import memory
 from hcorosa_cli.reconstruction import blocks, schedule
 from hcorosa_cli.simulation.coils import wire_maps
 from hcorosa_cli.simulation.series import moving

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import name_axes
 from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.npy import map_file
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.formats.table import twin
 from hcorosa_cli.inspection.units import PIXELS
-from hcorosa_cli.stack import name_axes
 
 DIMENSIONS = 16
 USUAL = {"row": 0, "col": 1, "coil": 3, "time": 10, "slice": 13}

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from hcorosa_cli.arrays.stack import check_size
+from hcorosa_cli.arrays.values import as_numbers, part_names
 from hcorosa_cli.errors import require
 from hcorosa_cli.formats.arrays.variables import Variable, choose
 from hcorosa_cli.formats.scan import Scan, Source
-from hcorosa_cli.stack import as_numbers, check_size, part_names
 
 
 def read(source: Source, role: str) -> Scan:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hcorosa_cli.arrays.stack import check_size
+from hcorosa_cli.arrays.values import as_numbers
 from hcorosa_cli.formats.arrays import hdf5
 from hcorosa_cli.formats.arrays.variables import Variable, choose
 from hcorosa_cli.formats.scan import Scan, Source
-from hcorosa_cli.stack import as_numbers, check_size
 
 NUMERIC = {
     b"double",

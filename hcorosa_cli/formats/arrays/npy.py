@@ -9,11 +9,11 @@ from typing import IO, BinaryIO
 
 import numpy as np
 
+from hcorosa_cli.arrays.values import as_numbers
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
-from hcorosa_cli.stack import as_numbers
-from hcorosa_cli.streams import write_all
+from hcorosa_cli.process.streams import write_all
 
 
 def read(source: Source, role: str) -> Scan:

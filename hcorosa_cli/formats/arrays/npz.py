@@ -2,10 +2,11 @@
 
 import zipfile
 
+from hcorosa_cli.arrays.stack import check_size
+from hcorosa_cli.arrays.values import part_names
 from hcorosa_cli.formats.arrays import npy
 from hcorosa_cli.formats.arrays.variables import Variable, choose
 from hcorosa_cli.formats.scan import Scan, Source
-from hcorosa_cli.stack import check_size, part_names
 
 
 def read(source: Source, role: str) -> Scan:

@@ -12,7 +12,7 @@ import numpy as np
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.inspection.units import PIXELS, RADIANS
-from hcorosa_cli.memory import check_memory
+from hcorosa_cli.process.memory import check_memory
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

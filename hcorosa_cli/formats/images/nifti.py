@@ -14,12 +14,13 @@ from typing import Any
 import nibabel
 import numpy as np
 
+from hcorosa_cli.arrays.axes import as_slices, name_axes
+from hcorosa_cli.arrays.stack import check_size
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.formats.table import GZIP, twin
-from hcorosa_cli.stack import as_slices, check_size, name_axes
 
 AXES = ("row", "col", "slice", "time", "coil")
 BEST_GZIP_RATIO = 1032

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from hcorosa_cli.arrays.stack import check_size
 from hcorosa_cli.errors import DataError, require
 from hcorosa_cli.formats.scan import Scan, Source
-from hcorosa_cli.stack import check_size
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 PURPOSE = "reading pictures"

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from hcorosa_cli.arrays.stack import Stack, check_size
+from hcorosa_cli.arrays.values import Index, as_numbers
 from hcorosa_cli.errors import DataError, reading
 from hcorosa_cli.formats.arrays.hdf5 import numeric_datasets, open_file, values_of
 from hcorosa_cli.formats.geometry import Geometry
 from hcorosa_cli.formats.raw import header
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.inspection.inputs import Raw
-from hcorosa_cli.stack import Index, Stack, as_numbers, check_size
 
 TITLE = "fastMRI"
 MARKS = {"ismrmrd_header", "reconstruction_rss", "reconstruction_esc", "acquisition", "patient_id"}

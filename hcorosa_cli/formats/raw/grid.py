@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.arrays.stack import LARGEST_SIDE
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.raw.centres import centre_steps, echo_samples
 from hcorosa_cli.formats.raw.images import Images
 from hcorosa_cli.formats.raw.readouts import Readouts, Space
 from hcorosa_cli.fourier import Shape, centred_slice, to_image, to_kspace
-from hcorosa_cli.stack import LARGEST_SIDE
-from hcorosa_cli.threads import pieces
+from hcorosa_cli.process.threads import pieces
 
 EXCESS = 1.25  # data that is larger than its matrix by more than this has another matrix
 CHUNK = 1 << 18  # values that are transformed at a time

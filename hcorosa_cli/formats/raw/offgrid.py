@@ -9,7 +9,7 @@ from hcorosa_cli.formats.raw.images import Images
 from hcorosa_cli.formats.raw.readouts import SLABS, Readouts, Space, number
 from hcorosa_cli.fourier import centred_slice, to_image
 from hcorosa_cli.inspection.units import fitting_unit, units_for
-from hcorosa_cli.memory import check_memory
+from hcorosa_cli.process.memory import check_memory
 
 Paths = dict[int, np.ndarray]
 """Each line's points (sample, coordinate), by its number."""

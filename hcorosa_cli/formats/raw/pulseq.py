@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hcorosa_cli.arrays.values import as_numbers, check_numeric
 from hcorosa_cli.errors import DataError, NamedError
 from hcorosa_cli.formats.paths import sequences_beside
 from hcorosa_cli.formats.raw.images import occurrence
@@ -13,7 +14,6 @@ from hcorosa_cli.formats.raw.readouts import LINE, Kind, Readouts, Space, kinds,
 from hcorosa_cli.formats.raw.sequence import Sequence, read_sequence, signature
 from hcorosa_cli.formats.raw.sorter import sort
 from hcorosa_cli.formats.scan import Scan
-from hcorosa_cli.stack import as_numbers, check_numeric
 
 ON_GRID = 0.05  # of a step
 FRAME_LABELS = "REP", "ECO", "PHS", "SET"

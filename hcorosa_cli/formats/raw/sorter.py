@@ -10,6 +10,8 @@ from functools import cache
 
 import numpy as np
 
+from hcorosa_cli.arrays.stack import Stack
+from hcorosa_cli.arrays.values import Index
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.raw.grid import Grid, Lines
 from hcorosa_cli.formats.raw.images import Images, find_images, occurrence
@@ -20,8 +22,7 @@ from hcorosa_cli.formats.raw.times import frame_times
 from hcorosa_cli.formats.scan import Scan
 from hcorosa_cli.fourier import centred_slice
 from hcorosa_cli.inspection.inputs import Raw
-from hcorosa_cli.memory import check_memory, memory
-from hcorosa_cli.stack import Index, Stack
+from hcorosa_cli.process.memory import check_memory, memory
 
 FEWEST_LINES = 16
 

@@ -8,11 +8,12 @@ import numpy as np
 import pydicom
 from pydicom.pixels import apply_modality_lut, get_decoder
 
+from hcorosa_cli.arrays.axes import name_axes
+from hcorosa_cli.arrays.stack import check_size
 from hcorosa_cli.errors import DataError, blame, install_hint
 from hcorosa_cli.formats.geometry import LPS, Geometry
 from hcorosa_cli.formats.images.dicom.series import open_dataset, series_files, strays_like
 from hcorosa_cli.formats.scan import Scan, Source
-from hcorosa_cli.stack import check_size, name_axes
 
 MAKER = "hcorosa"
 SAME_PLACE = 0.01  # of a pixel

@@ -9,6 +9,7 @@ import numpy as np
 from pydicom import Dataset
 from pydicom.uid import MRImageStorage, ParametricMapStorage, generate_uid
 
+from hcorosa_cli.arrays.axes import as_slices
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.formats.images.dicom.headers import (
     Placement,
@@ -22,7 +23,6 @@ from hcorosa_cli.formats.paths import SERIES_PREFIX
 from hcorosa_cli.formats.scan import Scan, Times
 from hcorosa_cli.formats.staging import Staging
 from hcorosa_cli.formats.table import split_name
-from hcorosa_cli.stack import as_slices
 
 LEVELS = 2**16 - 1
 TAGS = {name: name for name in ("EchoTime", "RepetitionTime", "InversionTime")}

@@ -8,19 +8,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hcorosa_cli.errors import DataError, OptionError
-from hcorosa_cli.memory import check_memory
-from hcorosa_cli.threads import pieces
+from hcorosa_cli.arrays.axes import (
+    BATCH,
+    ORDER,
+    Axes,
+    as_slices,
+    name_axes,
+)
+from hcorosa_cli.arrays.values import (
+    Index,
+    as_numbers,
+    finite,
+)
+from hcorosa_cli.errors import DataError
+from hcorosa_cli.process.memory import check_memory
+from hcorosa_cli.process.threads import pieces
 
-Axes = tuple[str, ...]
-Index = tuple[int, ...]
-
-BATCH = ("time", "slice", "depth")
-ORDER = (*BATCH, "coil", "row", "col", "part")
-SYNONYMS = {"column": "col", "spoke": "row", "sample": "col", "echo": "time", "echoe": "time"}
 SMALLEST_SIDE, LARGEST_SIDE = 4, 4096
 LARGEST_COUNT = 1 << 36  # of values in a scan: 512 GB of k-space
-PART_NAMES = {("real", "imag"), ("re", "im"), ("r", "i"), ("real", "imaginary"), ("x", "y")}
 CHUNK = 1 << 20  # values at a time, where an array is too large to copy
 
 
@@ -87,24 +92,6 @@ class Stack:
         return array.reshape(self.shape)
 
 
-def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
-    if axes is None:
-        return None
-    words = axes.replace(",", " ").split() if isinstance(axes, str) else axes
-    given = [word.lower().removesuffix("s") for word in words]
-    if "sample" in given and "spoke" not in given:
-        given.insert(given.index("sample"), "spoke")
-    names = tuple(SYNONYMS.get(word, word) for word in given)
-    if set(names) - set(ORDER) or len(set(names)) < len(names) or {"row", "col"} - set(names):
-        raise OptionError(
-            f"--axes takes row, col and any of time, slice, depth, coil and part, once each; "
-            f"got {axes!r}"
-        )
-    if {"slice", "depth"} <= set(names):
-        raise OptionError("--axes takes slice or depth, not both; reconstruct each slab by itself")
-    return names
-
-
 def arrange(data: np.ndarray | Stack, axes: Axes | None = None, role: str | None = None) -> Stack:
     """View `data` as a stack, whatever its axis order, byte order and singleton axes."""
     stack = (
@@ -135,44 +122,6 @@ def check_size(shape: Sequence[int], role: str | None, bytes_each: int = 0) -> N
     check_memory(bytes_each * math.prod(shape))
 
 
-def part_names(dtype: np.dtype) -> tuple[str, str] | None:
-    """The real and the imaginary field of a compound type, under any of their usual names."""
-    fields = {name.lower().strip("_"): name for name in dtype.names or ()}
-    pair = next((pair for pair in PART_NAMES if set(pair) == fields.keys()), None)
-    return pair and (fields[pair[0]], fields[pair[1]])
-
-
-def as_numbers(array: np.ndarray) -> np.ndarray:
-    """With a compound of real and imaginary parts made complex."""
-    names = part_names(array.dtype)
-    return array[names[0]] + np.complex64(1j) * array[names[1]] if names else array
-
-
-def is_encoded(profile: np.ndarray) -> bool:
-    """Whether energy along an axis peaks as k-space's does: sharply, in the middle or at 0."""
-    side, peak = len(profile), int(profile.argmax())
-    around, away = np.roll(profile, -peak), min(max(3, side // 12), side // 2)
-    placed = min(peak, side - peak, abs(peak - side // 2)) <= max(side // 8, 1) - (side < 6)
-    # Compressed coils fall off too, but on one side only.
-    before, after = (around[sign * np.arange(1, away + 1)].mean() for sign in (-1, 1))
-    even = min(before, after) > max(before, after) / 20 or not min(before, after) or peak
-    usual = (
-        np.sort(profile[profile > 0])[(np.count_nonzero(profile) - 1) // 2] if profile.any() else 0
-    )
-    sharp = around[0] > max(8 * usual, 4 * around[away], 4 * around[-away])
-    return bool(side > 3 and placed and even and sharp)
-
-
-def image_axes(axes: Axes | None) -> Axes | None:
-    """The axes of an image that is laid out like the k-space that `axes` describes."""
-    return axes and tuple(axis for axis in as_slices(axes) if axis not in ("coil", "part"))
-
-
-def as_slices(axes: Axes) -> Axes:
-    """An image has slices where its k-space has depth."""
-    return tuple("slice" if axis == "depth" else axis for axis in axes)
-
-
 def arrange_maps(maps: np.ndarray, axes: Axes | None) -> Stack:
     """Coil maps, laid out like the k-space that `axes` describes, with or without its slices."""
     count = maps.ndim if axes and len(axes) == maps.ndim else maps.squeeze().ndim
@@ -199,83 +148,6 @@ def by_sizes(array: np.ndarray, axes: Axes | None, data: Stack, needed: Axes) ->
         return None
     array = array.transpose([fitting[0].index(axis) for axis in data.axes if axis in fitting[0]])
     return array.reshape([size if axis in fitting[0] else 1 for axis, size in sizes.items()])
-
-
-def name_axes(array: np.ndarray, axes: Axes | None, role: str | None) -> tuple[np.ndarray, Axes]:
-    """The array with its axes in `ORDER`, and their names."""
-    check_numeric(array, role)
-    found = array.shape
-    if axes is None or len(axes) != array.ndim:
-        array = array.squeeze()
-    parts = array.dtype.kind != "c" and array.ndim > 2 and array.shape[-1] == 2
-    parts &= not (axes and "part" in axes)
-    if axes is None:
-        axes = _usual_axes(array.shape[:-1] if parts else array.shape, found, role)
-    if parts and len(axes) == array.ndim - 1:
-        axes = (*axes, "part")
-    if "part" in axes and len(axes) == array.ndim + 1 and array.dtype.kind != "c":
-        array = _parts_apart(array, axes.index("part"))
-    if len(axes) != array.ndim:
-        raise DataError(f"its shape is {found}, which doesn't fit --axes {','.join(axes)}", role)
-    if "part" in axes and (array.dtype.kind == "c" or array.shape[axes.index("part")] != 2):
-        raise DataError(f"its shape is {found}; a `part` axis holds two real numbers", role)
-    names = [axis for axis in ORDER if axis in axes]
-    array = array.transpose([axes.index(axis) for axis in names])
-    single = [i for i, n in enumerate(array.shape) if n == 1 and names[i] not in ("row", "col")]
-    return array.squeeze(tuple(single)), tuple(n for i, n in enumerate(names) if i not in single)
-
-
-def _parts_apart(array: np.ndarray, place: int) -> np.ndarray:
-    """Parts that share an axis: alternating if `part` is named second, in two halves if first."""
-    axis = max(place - 1, 0)
-    if array.shape[axis] % 2:
-        return array
-    return array.reshape(
-        *array.shape[:axis], *((-1, 2) if place else (2, -1)), *array.shape[axis + 1 :]
-    )
-
-
-def check_numeric(array: np.ndarray, role: str | None) -> None:
-    if array.dtype.kind not in "biufc":
-        raise DataError(f"it holds {array.dtype} values, not numbers", role)
-    if not array.size:
-        raise DataError(f"it is empty, with shape {array.shape}", role)
-
-
-def finite(values: np.ndarray, index: Index = (), role: str | None = None) -> np.ndarray:
-    if not np.isfinite(values).all():
-        bad = values.size - np.count_nonzero(np.isfinite(values))
-        raise DataError(f"it holds {bad} NaN or infinite values{in_slice(index)}", role)
-    return values
-
-
-def check_peak(peak: float) -> None:
-    if not 1e-30 < peak < 1e30:
-        raise DataError(f"its peak, {peak:g}, is beyond single precision; rescale it")
-
-
-def in_slice(index: Index) -> str:
-    return f" in slice {', '.join(map(str, index))}" if index else ""
-
-
-def _usual_axes(shape: tuple[int, ...], found: tuple[int, ...], role: str | None) -> Axes:
-    if len(shape) == 2:
-        return "row", "col"
-    if len(shape) < 2:
-        raise DataError(f"its shape is {found}; expected (row, col) or (slice, row, col)", role)
-    # A last axis far shorter than the others is more likely slices or coils than columns.
-    if len(shape) == 3 and not (shape[2] <= 64 and 2 * shape[2] <= min(shape[:2])):
-        return "slice", "row", "col"
-    examples = {
-        3: "row,col,slice or row,col,coil (or slice,row,col if it is that)",
-        4: "slice,coil,row,col or time,slice,row,col",
-    }
-    if len(shape) == 4 and max(shape[2:]) < min(shape[:2]):
-        examples[4] = "row,col,slice,coil or row,col,coil,slice"
-    elif len(shape) == 4 and 2 * shape[3] <= min(shape[1:3]):
-        examples[4] = "slice,row,col,coil or depth,row,col,coil"
-    example = examples.get(len(shape), "time,slice,coil,row,col")
-    raise DataError(f"its shape {found} is ambiguous; name the axes, as in --axes {example}", role)
 
 
 def stack_of(array: np.ndarray, axes: Axes) -> Stack:

@@ -6,17 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hcorosa_cli.arrays.axes import Axes, as_slices, name_axes
+from hcorosa_cli.arrays.stack import Stack, by_sizes
+from hcorosa_cli.arrays.values import check_numeric, finite, in_slice
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.stack import (
-    Axes,
-    Stack,
-    as_slices,
-    by_sizes,
-    check_numeric,
-    finite,
-    in_slice,
-    name_axes,
-)
 
 SPACE = "depth", "row", "col"
 

@@ -1,0 +1,1 @@
+"""The running program: its threads, workers, memory and streams."""
