@@ -20,17 +20,17 @@ PROTOCOL = {
 }
 
 
-def readout(samples, vb, flags=0, centre=0, z=0, clock=0, **counters):
+def readout(samples, vb, flags=0, centre=0, z=0, clock=0, middle=20, **counters):
     counts = struct.pack(
         "<Q2H14H", flags, *samples.shape[::-1], *(counters.get(c, 0) for c in COUNTERS), *[0] * 7
     )
-    middle = struct.pack("<4xH10x2H", centre, 20, 0)
+    centres = struct.pack("<4xH10x2H", centre, middle, 0)
     pose = struct.pack("<7f", 5, 6, z, 0.5**0.5, 0, 0, 0.5**0.5)
     lines = [line.astype("<c8").tobytes() for line in samples]
     if vb:
-        head = struct.pack("<I16x", 128) + counts + middle + bytes(16) + pose + bytes(4)
+        head = struct.pack("<I16x", 128) + counts + centres + bytes(16) + pose + bytes(4)
         return b"".join(head + line for line in lines)
-    head = struct.pack("<I12xI20x", 192, clock) + counts + middle + pose + bytes(64)
+    head = struct.pack("<I12xI20x", 192, clock) + counts + centres + pose + bytes(64)
     return head + b"".join(bytes(32) + line for line in lines)
 
 
