@@ -20,7 +20,7 @@ from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.solve import Setup, solve_block
 
 CONSTANTS = {
-    "calibration.coils": ["LOST", "LOST_IN_NOISE"],
+    "calibration.coils": ["FEWEST_KEPT", "LOST", "LOST_IN_NOISE"],
     "calibration.espirit": ["THRESHOLD"],
     "calibration.fitting": ["BENDING", "MISFIT_BENDING", "PROGRESS"],
     "calibration.judge": ["ABOVE_NOISE", "LEAST_MISFIT", "CLEARLY", "RUNNING_ON"],
@@ -37,7 +37,8 @@ NUMBERS = range(0, 7 * int(os.environ.get("CASES", 40)), 7)
 def score(module: str, name: str, factor: float, number: int) -> float:
     _, truth, block = draw(number)
     owner, options = import_module(f"hcorosa_cli.{module}"), Options(form="coils").resolved()
-    with patch.object(owner, name, factor * getattr(owner, name)):
+    usual = getattr(owner, name)
+    with patch.object(owner, name, type(usual)(factor * usual)):
         return snr(truth, solve_block(block, Shared(), options, Setup(compiled=True)).image)
 
 

@@ -36,9 +36,11 @@ def _run() -> None:
     gc.disable()
     try:
         from hcorosa_cli.commands import cli
+        from hcorosa_cli.process.parallel import keep_freed_memory
     except KeyboardInterrupt:
         sys.exit(130)
     gc.freeze()
+    keep_freed_memory()
     prepare_streams()
     gc.enable()
     # Unwind on SIGTERM as on Ctrl-C, so that partial files and workers are cleared away.

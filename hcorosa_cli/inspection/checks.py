@@ -52,9 +52,10 @@ Check = Callable[[Case], Iterator[str]]
 
 def mask_matches(case: Case) -> Iterator[str]:
     survey, masks = case.survey, case.survey.sampled.masks
+    if masks is None or case.stored.raw:
+        return
     size = abs(np.nan_to_num(survey.values, posinf=0, neginf=0)).max(0)
-    doubt = masks is not None and size.any() and check_mask(size, masks[survey.index])
-    if doubt and not case.stored.raw:
+    if size.any() and (doubt := check_mask(size, masks[survey.index])):
         yield doubt
 
 
@@ -139,7 +140,7 @@ def maps_can_be_estimated(case: Case) -> Iterator[str]:
     axes = survey.sampled.kspace.axes
     if len(survey.values) == 1 or other or "depth" in axes or not case.hints.solves:
         return
-    echo = peak_offset(conventions.centre_mask(survey.measured, convention))
+    echo = peak_offset(conventions.centre_mask(survey.sizes, convention))
     patterns = survey.patterns()
     if "time" in axes:  # frames lend each other their samples
         patterns = [(np.logical_or.reduce([mask for mask, _ in patterns]), [()])]

@@ -126,4 +126,4 @@ def _floor(kspace: Stack) -> float | None:
 
 
 def _convention(survey: Survey) -> str:
-    return conventions.detect(abs(survey.measured).max(0))
+    return conventions.detect(survey.sizes)

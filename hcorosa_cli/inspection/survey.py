@@ -89,9 +89,13 @@ class Survey:
     @cached_property
     def measured(self) -> np.ndarray:
         """The strongest slice, zero where it was not measured, with a peak of 1."""
-        return (np.where(self.mask, self.values, 0) * (1 / (self.peak or 1))).astype(
-            "F", copy=False
-        )
+        scaled = np.zeros(self.values.shape, np.complex64)
+        return np.multiply(self.values, 1 / (self.peak or 1), scaled, where=self.mask)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The largest modulus among its coils."""
+        return abs(self.measured).max(0)
 
     def profiles(self) -> dict[str, np.ndarray]:
         """Along each axis, the mean energy of the measured samples."""
