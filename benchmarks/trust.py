@@ -44,9 +44,8 @@ def judged(trials: Iterable[Trial], air: bool) -> Iterator[tuple[float, float]]:
     """Each expected error over the true one in dB, and the correlation of their blurred maps."""
     for truth, kspace, keywords in trials:
         found, where = solve(kspace, jobs=None, **keywords), air | tissue(truth)
-        maps = [
-            gaussian_filter(x**2, 1)[where] ** 0.5 for x in (found.error(), found.image - truth)
-        ]
+        errors = found.error(), found.image - truth
+        maps = [gaussian_filter(x.squeeze() ** 2, 1)[where] ** 0.5 for x in errors]
         expected, true = np.linalg.norm(maps, axis=1)
         yield 20 * np.log10(expected / true), np.corrcoef(maps)[0, 1]
 
