@@ -41,11 +41,7 @@ class Grid(Encoding):
         return samples if self.turn is None else samples * self.turn
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        spectrum = np.zeros((len(samples), *self.shape), np.complex64)
-        turned = samples if self.turn is None else samples * self.turn.conj()
-        for coil, values in zip(spectrum, turned, strict=True):
-            coil.ravel()[self.places] = values
-        return transform(np.fft.ifft, spectrum, self.axes)
+        return transform(np.fft.ifft, self._spectrum(samples), self.axes)
 
     @property
     def density_weights(self) -> np.ndarray:
@@ -70,7 +66,9 @@ class Grid(Encoding):
         quick.axes = tuple(a for a in self.axes if (mask.any(a) != mask.all(a)).any())
         if quick.axes == self.axes:
             return quick, samples * self.turn.conj()
-        return quick, quick.forward(self.adjoint(samples))
+        whole = [axis for axis in self.axes if axis not in quick.axes]
+        hybrid = transform(np.fft.ifft, self._spectrum(samples), whole)
+        return quick, hybrid.reshape(len(samples), -1).take(self.places, 1)
 
     def mask(self) -> np.ndarray:
         return self.filled(np.ones((1, len(self.places)), bool))[0]
@@ -81,3 +79,10 @@ class Grid(Encoding):
         sides = np.array(self.shape)[:, None]
         kspace[:, *(self.indices + sides // 2) % sides] = samples
         return kspace
+
+    def _spectrum(self, samples: np.ndarray) -> np.ndarray:
+        spectrum = np.zeros((len(samples), *self.shape), np.complex64)
+        turned = samples if self.turn is None else samples * self.turn.conj()
+        for coil, values in zip(spectrum, turned, strict=True):
+            coil.ravel()[self.places] = values
+        return spectrum

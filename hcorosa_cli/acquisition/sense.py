@@ -5,7 +5,8 @@ One coil whose smooth phase has been taken out is the case of a single map of mo
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ import numpy as np
 from hcorosa_cli.acquisition.base import Acquisition, DataStep
 from hcorosa_cli.acquisition.encoding import Encoding, Frame
 from hcorosa_cli.fourier import Shape, resample
-from hcorosa_cli.kernels.sweep import Pixels, bind
+from hcorosa_cli.kernels.sweep import Pixels, bind, sweep
 from hcorosa_cli.process.threads import pieces, share
+from hcorosa_cli.solver.derivatives import norm
 
 STIFFNESS, GROWTH, MOST_GROWTH = 0.65, 1.35, 6
 OFF_GRID = 2  # times as stiff, as the weights that keep AᴴwA below 1 leave most of it near a half
@@ -41,11 +43,9 @@ class Part(NamedTuple):
         return self.encoding.forward(coils)
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        """The conjugate of Aᴴ's share, as that spares keeping the maps' conjugates."""
-        coils = self.encoding.adjoint(samples)
-        np.conjugate(coils, out=coils)
-        products = coils[:, None] * self.maps
-        return products[0] if len(products) == 1 else products.sum(0)
+        """This part's share of Aᴴ, as (set, ...)."""
+        sets = tuple(map(tuple, self.maps.swapaxes(0, 1)))
+        return sweep(_combined, sets, tuple(self.encoding.adjoint(samples)))
 
 
 class Sense(Acquisition):
@@ -102,10 +102,10 @@ class Sense(Acquisition):
         numbered = list(enumerate(self.parts))
         shares = share(lambda item: item[1].adjoint(samples_of(item[1], item[0])), numbered)
         total = np.zeros(self.by_set, np.complex64)
-        for part, conjugate in zip(self.parts, shares, strict=True):
-            total[:, *part.at] += conjugate
+        for part, own in zip(self.parts, shares, strict=True):
+            total[:, *part.at] += own
         total = total.reshape(self.shape)
-        return total.real.copy() if self.real else np.conjugate(total, out=total)
+        return total.real.copy() if self.real else total
 
     def coarsened(self, shape: Shape) -> "Sense":
         maps = resample(self.maps, shape)
@@ -137,6 +137,13 @@ def measure(encoding: Encoding, maps: np.ndarray, image: np.ndarray) -> np.ndarr
 
     maps = maps.reshape(len(maps), *[1] * (image.ndim + 1 - maps.ndim), *maps.shape[1:])
     return np.concatenate(share(seen, _groups(encoding, len(maps))))
+
+
+def brightness(encoding: Encoding, samples: np.ndarray) -> np.ndarray:
+    """The root sum of squares of the coils' zero-filled images."""
+    weighted = encoding.density_weights * samples
+    groups = _groups(encoding, len(samples))
+    return norm(np.array(share(lambda coils: norm(encoding.adjoint(weighted[coils])), groups)))
 
 
 def _groups(encoding: Encoding, coils: int) -> list[slice]:
@@ -175,6 +182,13 @@ class SampleSplit(DataStep):
         pull = part.weights * (multiplier - 2 * u)
         multiplier += self.relaxation * (u - multiplier)
         return pull
+
+
+def _combined(sets: Pixels, coils: Pixels) -> list[Pixels]:
+    """Σ S_c* x_c for each set of maps S."""
+    return [
+        reduce(add, (s.conjugate() * x for s, x in zip(maps, coils, strict=True))) for maps in sets
+    ]
 
 
 def _towards(old: Pixels, new: Pixels, relaxation: float) -> list[Pixels]:

@@ -84,13 +84,13 @@ class Coarse:
         return whole, middle
 
 
-def enlarged(image: np.ndarray, shape: Shape) -> np.ndarray:
-    """A coarse image on finer last axes with the same border, by linear interpolation."""
+def resized(image: np.ndarray, shape: Shape) -> np.ndarray:
+    """The image on other last axes with the same border, by linear interpolation."""
     for new in reversed(shape):
         old = image.shape[-1]
         matrix = interpolator((np.arange(new) + 0.5) * old / new - 0.5, old)
-        finer = image.reshape(-1, old) @ matrix.T
-        image = np.moveaxis(finer.reshape(*image.shape[:-1], new), -1, -len(shape))
+        values = image.reshape(-1, old) @ matrix.T
+        image = np.moveaxis(values.reshape(*image.shape[:-1], new), -1, -len(shape))
     return np.ascontiguousarray(image)
 
 

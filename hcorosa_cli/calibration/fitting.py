@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.calibration.centre import LARGEST_REGION
-from hcorosa_cli.calibration.coarse import Coarse, Trial
+from hcorosa_cli.calibration.coarse import Coarse, Trial, resized
 from hcorosa_cli.calibration.walsh import walsh_maps
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.solver.derivatives import norm, unit
@@ -27,6 +27,7 @@ PROGRESS, MOST_ROUNDS = 0.1, 24  # rounds go on while each changes the misfit by
 # Each is given for a centre of `LARGEST_REGION`, and for one of `SMALL_CENTRE` or less.
 BLUR, STIFFER, SMOOTHER, ROUNDS = (0.022, 0.075), (1, 1e4), (1, 30), (2, 16)
 SMALL_CENTRE = 8
+BLURRED_SIDE = 40  # pixels, which are enough for the least blur
 
 
 class Fit(NamedTuple):
@@ -116,7 +117,8 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
     )
     basis = Cosines(coarse.plane, tuple(min(side, ORDER) for side in coarse.plane))
     blurred = coarse.blurred(blur)
-    maps = walsh_maps(blurred.reshape(len(blurred), -1, *coarse.plane))
+    small = resized(blurred, tuple(min(side, BLURRED_SIDE) for side in coarse.plane))
+    maps = unit(resized(walsh_maps(small.reshape(len(small), -1, *small.shape[-2:])), coarse.plane))
     image = (coarse.spread(maps).conj() * blurred).sum(0)
     step = MapStep(basis, image, BENDING * stiffer, MISFIT_BENDING * noise**2)
     coefficients, misfit = step.nearest(maps), math.inf

@@ -8,11 +8,11 @@ import numpy as np
 from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.acquisition.sense import Sense
+from hcorosa_cli.acquisition.sense import Sense, brightness
 from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.calibration.air import without_air
 from hcorosa_cli.calibration.block import WHOLE, Block, Crop, cropped
-from hcorosa_cli.calibration.coarse import enlarged
+from hcorosa_cli.calibration.coarse import resized
 from hcorosa_cli.calibration.coils import mix
 from hcorosa_cli.calibration.model import Model, Wishes
 from hcorosa_cli.calibration.phase import bears_out, quick_image, recentred, smooth_turn
@@ -22,7 +22,6 @@ from hcorosa_cli.calibration.strength import real_level, sense_level
 from hcorosa_cli.calibration.symmetry import Evidence, examine_planes
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.fourier import to_image
-from hcorosa_cli.solver.derivatives import norm
 
 HAS_PHASE = "the image has phase, so --model real gives a wrong result"
 
@@ -41,6 +40,8 @@ class Draft:
     peak: float = 1.0
     guide: np.ndarray | None = None
     """A coarse image."""
+    filled: np.ndarray | None = None
+    """The brightness of the zero-filled image."""
     start: np.ndarray | None = None
     window: Crop = WHOLE
     """The part of the plane that the encoding and the maps are for."""
@@ -61,8 +62,9 @@ class Draft:
 
 
 def with_unit_peak(draft: Draft) -> Draft:
-    view, seen = draft.still()
-    return draft.over(float(norm(view.adjoint(view.density_weights * seen)).max()) or 1)
+    filled = brightness(*draft.still())
+    peak = float(filled.max()) or 1
+    return replace(draft.over(peak), filled=filled / peak)
 
 
 def without_smooth_phase(draft: Draft) -> Draft:
@@ -77,7 +79,7 @@ def without_smooth_phase(draft: Draft) -> Draft:
     if not (draft.real or bears_out(guide, turn)):
         return draft
     turn = (
-        enlarged(turn, draft.maps.shape[-turn.ndim :]) + 1e-20 if draft.guide is not None else turn
+        resized(turn, draft.maps.shape[-turn.ndim :]) + 1e-20 if draft.guide is not None else turn
     )
     turn /= abs(turn)
     shading = abs(draft.shading) if draft.real else draft.shading * turn
@@ -99,7 +101,8 @@ def within_the_object(draft: Draft) -> Draft:
     grid = draft.encoding
     if not isinstance(grid, Grid) or draft.block.axis or len(draft.samples) == 1:
         return draft
-    if not (found := without_air(grid, grid.adjoint(draft.samples), draft.noise)):
+    assert draft.filled is not None
+    if not (found := without_air(grid, draft.samples, draft.filled, draft.noise)):
         return draft
     window, grid, samples = found
     maps = np.ascontiguousarray(cropped(draft.maps, window))

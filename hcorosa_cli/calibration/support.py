@@ -6,7 +6,7 @@ copies there. Weak maps in air leave that copy to the tissue, as ESPIRiT's cropp
 
 import numpy as np
 
-from hcorosa_cli.calibration.coarse import Coarse, enlarged
+from hcorosa_cli.calibration.coarse import Coarse, resized
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.solver.derivatives import norm
 
@@ -23,5 +23,5 @@ def support(coarse: Coarse, centre: Shape, shape: Shape) -> np.ndarray:
     power = norm(encoding.adjoint(taper * samples)) ** 2
     power = (power - len(samples) * noise**2 * np.sum(taper**2) / power.size).clip(0)
     tissue = np.average(power, weights=power.astype(float) + 1e-30) + 1e-30
-    ratio = enlarged((power / tissue).astype(np.float32), shape)
+    ratio = resized((power / tissue).astype(np.float32), shape)
     return np.sqrt((ratio / FAINT**2).clip(IN_AIR**2, 1))

@@ -6,7 +6,7 @@ The covariance holds no trace of the image's phase, so an image may change its s
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding, ramp
-from hcorosa_cli.calibration.coarse import enlarged
+from hcorosa_cli.calibration.coarse import resized
 from hcorosa_cli.calibration.coils import principal_coil
 from hcorosa_cli.solver.derivatives import norm, unit
 
@@ -31,7 +31,7 @@ def volume_maps(encoding: Encoding, samples: np.ndarray) -> tuple[np.ndarray, np
     """Maps (coil, depth, row, col) from the centre of a 3-D trajectory, and their coarse image."""
     images = centre_images(encoding, samples)
     maps = walsh_maps(images[:, None])
-    return unit(enlarged(maps, encoding.shape)), (maps.conj() * images).sum(0)
+    return unit(resized(maps, encoding.shape)), (maps.conj() * images).sum(0)
 
 
 def centre_images(encoding: Encoding, samples: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ SHADING_LEAVES = 0.1
 
 def encoded_axes(survey: Survey, order: Axes) -> Iterator[Doubt]:
     """The axes along which the energy peaks as k-space's does are the Fourier encoded ones."""
-    profiles = survey.profiles()
+    profiles = survey.profiles
     order = tuple(axis for axis in order if axis in profiles)
     encoded = [axis for axis in order if is_encoded(profiles[axis])]
     taken = [axis for axis in order if axis in SPACE]

@@ -46,6 +46,11 @@ class Case(NamedTuple):
     shape: Shape
     """The image's."""
 
+    @property
+    def echo(self) -> np.ndarray:
+        """How far the strongest sample lies from the centre."""
+        return peak_offset(conventions.centre_mask(self.survey.sizes, self.fft))
+
 
 Check = Callable[[Case], Iterator[str]]
 
@@ -70,7 +75,7 @@ def convention_matches(case: Case) -> Iterator[str]:
     asked, found = case.hints.fft, case.seems
     if (
         asked != "auto"
-        and is_encoded(case.survey.profiles()["row"])
+        and is_encoded(case.survey.profiles["row"])
         and (asked == "plain") != (found == "plain")
     ):
         place = "in a corner" if found == "plain" else "at the centre"
@@ -93,7 +98,7 @@ def axes_are_right(case: Case) -> Iterator[str]:
 
 def _are_spokes(survey: Survey) -> bool:
     """Along one axis the energy peaks as k-space's does, and along the other it is level."""
-    profiles = survey.profiles()
+    profiles = survey.profiles
     encoded = [axis for axis, profile in profiles.items() if is_encoded(profile)]
     other = profiles["col" if encoded == ["row"] else "row"]
     return encoded in (["row"], ["col"]) and bool(other.min() > 0.4 * other.max())
@@ -117,7 +122,8 @@ def has_no_spikes(case: Case) -> Iterator[str]:
 def object_is_whole(case: Case) -> Iterator[str]:
     if case.hints.fft != "auto" or case.stored.fft or _are_spokes(case.survey):
         return
-    down, across = conventions.split_axes(conventions.centre_kspace(case.survey.measured, case.fft))
+    kspace = conventions.centre_kspace(case.survey.measured, case.fft)
+    down, across = conventions.split_axes(kspace, case.echo)
     where = "the corners" if down and across else "the top and bottom" if down else "the two sides"
     if case.fft == "plain" and (down or across):
         name = SHIFTS[not down, not across]
@@ -140,7 +146,7 @@ def maps_can_be_estimated(case: Case) -> Iterator[str]:
     axes = survey.sampled.kspace.axes
     if len(survey.values) == 1 or other or "depth" in axes or not case.hints.solves:
         return
-    echo = peak_offset(conventions.centre_mask(survey.sizes, convention))
+    echo = case.echo
     patterns = survey.patterns()
     if "time" in axes:  # frames lend each other their samples
         patterns = [(np.logical_or.reduce([mask for mask, _ in patterns]), [()])]

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import ramp
-from hcorosa_cli.calibration.phase import peak_offset
-from hcorosa_cli.fourier import PLANE, plane, resize_centred, to_image
+from hcorosa_cli.fourier import PLANE, centred_slice, plane, to_image
 
 # For each convention, the axes along which the image's origin is its first pixel.
 ORIGIN_FIRST = {
@@ -50,11 +49,15 @@ def centre_kspace(kspace: np.ndarray, convention: str, axes: Sequence[int] = PLA
     return kspace
 
 
-def split_axes(kspace: np.ndarray) -> tuple[bool, bool]:
-    """Whether the object of centred k-space (coil, row, col) is half a view off, by axis."""
-    rows, cols = plane(kspace)
-    centred = np.roll(kspace, -peak_offset(kspace), PLANE)
-    small = resize_centred(centred, (min(rows, 64), min(cols, 64)))
+def split_axes(kspace: np.ndarray, echo: np.ndarray) -> tuple[bool, bool]:
+    """Whether the object of centred k-space (coil, row, col) is half a view off, by axis.
+
+    `echo` is the offset of its strongest sample.
+    """
+    small = kspace
+    for axis, side, offset in zip(PLANE, plane(kspace), echo, strict=True):
+        near = np.arange(side)[centred_slice(side, min(side, 64))]
+        small = small.take(near + offset, axis, mode="wrap")
     images = to_image(small / (abs(small).max() or 1))
     down, across = (
         _is_split((abs(turned) ** 2).sum(0)) and not _coils_are_in_order(turned)

@@ -9,6 +9,7 @@ from hcorosa_cli.arrays.stack import Stack
 from hcorosa_cli.arrays.values import Index, finite
 from hcorosa_cli.fourier import measured
 from hcorosa_cli.inspection.spikes import find_spikes
+from hcorosa_cli.solver.derivatives import norm
 
 MORE = 1.02
 FEW = 12
@@ -89,20 +90,23 @@ class Survey:
     @cached_property
     def measured(self) -> np.ndarray:
         """The strongest slice, zero where it was not measured, with a peak of 1."""
-        scaled = np.zeros(self.values.shape, np.complex64)
-        return np.multiply(self.values, 1 / (self.peak or 1), scaled, where=self.mask)
+        scaled = np.where(self.mask, self.values, 0j)
+        scaled *= 1 / (self.peak or 1)
+        return scaled.astype(np.complex64, copy=False)
 
     @cached_property
     def sizes(self) -> np.ndarray:
         """The largest modulus among its coils."""
         return abs(self.measured).max(0)
 
+    @cached_property
     def profiles(self) -> dict[str, np.ndarray]:
         """Along each axis, the mean energy of the measured samples."""
-        energy, kspace = abs(self.measured) ** 2, self.sampled.kspace
-        found = {"coil": energy.sum((1, 2))} if kspace.coils > 1 else {}
+        coils, kspace = self.measured.reshape(len(self.values), -1), self.sampled.kspace
+        found = {"coil": np.vecdot(coils, coils).real} if kspace.coils > 1 else {}
+        energy = norm(self.measured) ** 2
         for name, other in (("row", 1), ("col", 0)):
-            found[name] = energy.sum((0, 1 + other)) / self.mask.sum(other).clip(1)
+            found[name] = energy.sum(other) / self.mask.sum(other).clip(1)
         for place, name in enumerate(kspace.batch_axes):
             line = np.moveaxis(self._energies, place, -1)[
                 (*self.index[:place], *self.index[place + 1 :])
