@@ -93,9 +93,16 @@ class Sense(Acquisition):
         return self.gather(lambda part, _: part.weights * part.forward(image.reshape(self.by_set)))
 
     def estimate(self) -> np.ndarray:
-        if self.start is None:
-            self.start = self.gather(lambda part, _: part.encoding.density_weights * part.samples)
-        return self.start
+        return self.zero_filled if self.start is None else self.start
+
+    @cached_property
+    def zero_filled(self) -> np.ndarray:
+        return self.gather(lambda part, _: part.encoding.density_weights * part.samples)
+
+    def consistent(self, image: np.ndarray) -> np.ndarray:
+        """s + Aᴴw (m - A s): the image with the measured samples put back."""
+        sets = image.reshape(self.by_set)
+        return image + self.gather(lambda p, _: p.weights * (p.samples - p.forward(sets)))
 
     def gather(self, samples_of: Callable[[Part, int], np.ndarray]) -> np.ndarray:
         """Aᴴ of the samples that `samples_of` gives for each part and its number."""

@@ -41,8 +41,9 @@ class Coarse:
             moved = samples * ramp(encoding.points, (spacing - 1) / 2)
             encoding, samples = encoding.coarsened(moved, self.plane)
         self.encoding, self.weights = encoding, encoding.weights
-        peak = float(norm(encoding.adjoint(self.weights * samples)).max()) or 1
-        self.samples, self.noise = samples / peak, noise / peak / math.sqrt(spacing.prod())
+        self.peak = float(norm(encoding.adjoint(self.weights * samples)).max()) or 1
+        self.samples = samples / self.peak
+        self.noise = noise / self.peak / math.sqrt(spacing.prod())
         self.cycles = np.hypot(*(encoding.points * np.array(self.plane)[:, None]))
         """Each sample's distance from DC."""
 

@@ -8,7 +8,7 @@ from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.calibration.noise import noise_edge, noise_level, outermost
 from hcorosa_cli.errors import DataError
 
-FEWEST_KEPT, MOST_KEPT = 8, 16
+FEWEST_KEPT, MOST_KEPT = 6, 16
 # The share of the signal's energy that may be dropped: at most, and over its noise-to-signal ratio.
 LOST, LOST_IN_NOISE = 0.002, 0.1
 # With one or two coils, fine detail passes for noise in the samples.

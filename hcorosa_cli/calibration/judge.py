@@ -30,7 +30,7 @@ Maker = Callable[[Shape], np.ndarray]
 class Choice(NamedTuple):
     maps: np.ndarray
     image: np.ndarray | None
-    """The coarse image that goes with them, if one was made on the way."""
+    """The coarse image that goes with them, in the samples' units, if one was made on the way."""
     folds: bool
     """Whether the samples ask for two sets."""
     misfit: float = 1.0
@@ -47,7 +47,7 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
             f"{FULL_CENTRE} x {FULL_CENTRE}, or --maps"
         )
     fit, judge = fit_maps(still, min(region)), frames or still
-    chosen = Choice(fit.maps(shape), fit.trial.image, False)
+    chosen = Choice(fit.maps(shape), fit.trial.image * still.peak, False)
     guide = fit.maps(still.plane)[:, 0]
     may_fold = sets == "2" or (has_centre and _runs_on(guide, fit.trial.image))
 

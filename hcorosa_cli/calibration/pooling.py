@@ -4,7 +4,7 @@ import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.acquisition.sense import Part, Sense
+from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.calibration.centre import FULL_CENTRE, calibration_region
 from hcorosa_cli.fourier import measured, to_image
@@ -43,12 +43,7 @@ def some_frames(series: Encoding, samples: np.ndarray) -> tuple[Series, np.ndarr
 def shared_start(data: Sense, still: Sense) -> np.ndarray:
     """A first series, in which each frame's gaps are filled from the other frames."""
     if not data.encoding.on_grid:
-        images = np.broadcast_to(np.expand_dims(still.estimate(), -3), data.shape)
-
-        def own_share(part: Part, _: int) -> np.ndarray:
-            return part.weights * (part.samples - part.forward(images.reshape(data.by_set)))
-
-        return images + data.gather(own_share)
+        return data.consistent(np.broadcast_to(np.expand_dims(still.estimate(), -3), data.shape))
     frames, *plane = data.encoding.shape
     lags = abs(np.subtract.outer(range(frames), range(frames)))
     nearness = np.exp(-lags / SHARING).clip(1e-6).astype(np.float32)

@@ -39,7 +39,7 @@ class Draft:
     shading: np.ndarray
     peak: float = 1.0
     guide: np.ndarray | None = None
-    """A coarse image."""
+    """A coarse image that goes with the maps, in the block's units."""
     filled: np.ndarray | None = None
     """The brightness of the zero-filled image."""
     start: np.ndarray | None = None
@@ -78,9 +78,9 @@ def without_smooth_phase(draft: Draft) -> Draft:
     turn = smooth_turn(guide)
     if not (draft.real or bears_out(guide, turn)):
         return draft
-    turn = (
-        resized(turn, draft.maps.shape[-turn.ndim :]) + 1e-20 if draft.guide is not None else turn
-    )
+    if draft.guide is not None:
+        draft = replace(draft, guide=guide * turn.conj())
+        turn = resized(turn, draft.maps.shape[-turn.ndim :]) + 1e-20
     turn /= abs(turn)
     shading = abs(draft.shading) if draft.real else draft.shading * turn
     return replace(draft, maps=draft.maps * turn, shading=shading)
@@ -184,7 +184,7 @@ def _sense_model(
     framed = draft
     for step in FRAMINGS:
         framed = step(framed)
-    data = framed.data
+    data = _started(framed)
     return Model(
         block,
         data,
@@ -200,6 +200,15 @@ def _sense_model(
         maps.misfit,
         framed.window,
     )
+
+
+def _started(draft: Draft) -> Sense:
+    """A slice starts from the image that was fitted with its maps, which has lost most aliases."""
+    data = draft.data
+    if draft.guide is not None and not draft.block.axis:
+        image = cropped(resized(draft.guide / draft.peak, draft.block.shape), draft.window)
+        data.start = data.consistent(image.real if draft.real else image)
+    return data
 
 
 def _ends_twice(length: int) -> np.ndarray:

@@ -57,7 +57,7 @@ def coil_features(data: Sense, noise: float, misfit: float) -> np.ndarray:
     The misfit holds what σ misses in real scans: correlated noise, and errors of the model. The
     detail is the RMS gradient of the zero-filled image.
     """
-    image = data.estimate().reshape(data.by_set)[0]
+    image = data.zero_filled.reshape(data.by_set)[0]
     powers = sum(square(image - np.roll(image, 1, axis)) for axis in (0, 1))
     detail = np.clip(np.sqrt(np.mean(powers)), 0.003, 0.5)
     return np.log([math.e, min(noise, 0.3) + QUIET, np.clip(misfit, 0.3, 10), _known(data), detail])
