@@ -20,14 +20,17 @@ from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.solve import Setup, solve_block
 
 CONSTANTS = {
+    "acquisition.sense": ["OFF_GRID"],
+    "acquisition.trajectory": ["DENSITY_STEPS"],
     "calibration.coils": ["FEWEST_KEPT", "LOST", "LOST_IN_NOISE"],
     "calibration.espirit": ["THRESHOLD"],
-    "calibration.fitting": ["BENDING", "MISFIT_BENDING", "PROGRESS"],
+    "calibration.fitting": ["BENDING", "MISFIT_BENDING", "MAP_STEPS", "PROGRESS"],
     "calibration.judge": ["ABOVE_NOISE", "LEAST_MISFIT", "CLEARLY", "RUNNING_ON"],
     "calibration.phase": ["PHASE_WIDTH", "OUT_OF_PHASE"],
     "calibration.support": ["FAINT", "IN_AIR"],
     "calibration.walsh": ["WINDOW"],
     "reconstruction.attempt": ["SETTLED"],
+    "solver.admm": ["FIRST"],
 }
 FACTORS = 0.5, 2
 # Steps of 7 visit every pattern, count of coils, noise level, kind of coil and phase early on.

@@ -19,7 +19,7 @@ from hcorosa_cli.solver.proximal import square
 ORDER = 16  # cosines along each axis
 # The misfit stiffens the maps: loose ones would take up noise, and the aliases of wrong ones.
 BENDING, MISFIT_BENDING = 2e-6, 15
-MAP_STEPS = 3
+MAP_STEPS = 2
 MOMENTUM = 0.5
 PROGRESS, MOST_ROUNDS = 0.1, 24  # rounds go on while each changes the misfit by this share
 # Under a small centre the first maps are aliased. So they start blurred, as a share of the view,

@@ -84,6 +84,7 @@ class Survey:
             if peak > self.peak:
                 # The slice with the most signal speaks for all.
                 self.peak, self.index, self.values, self.mask = peak, index, values, mask
+                self._sizes = sizes
             if kspace.axes[:2] == ("slice", "row") and index[0] % -(-len(kspace) // FEW) == 0:
                 self.few.append(np.where(mask, values[0], 0))
 
@@ -97,7 +98,9 @@ class Survey:
     @cached_property
     def sizes(self) -> np.ndarray:
         """The largest modulus among its coils."""
-        return abs(self.measured).max(0)
+        sizes = np.zeros(self.mask.shape, np.float32)
+        sizes[self.mask] = self._sizes / (self.peak or 1)
+        return sizes
 
     @cached_property
     def profiles(self) -> dict[str, np.ndarray]:

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from hcorosa_cli.errors import WorkersLost
 
 Tag = TypeVar("Tag")
@@ -42,6 +44,8 @@ def keep_freed_memory() -> None:
         trim_threshold, mmap_threshold = -1, -3
         mallopt(trim_threshold, 128 << 20)
         mallopt(mmap_threshold, 32 << 20)
+        # NumPy asks for huge pages under large arrays, and small ones then inherit their place.
+        _ = [np.empty(30 << 20, np.uint8) for _ in range(4)]
 
 
 @contextmanager
