@@ -1,7 +1,7 @@
 """One slice beside BART and SigPy, each with its λ tuned against the truth on every image."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +21,9 @@ Recon = sigpy.mri.app.TotalVariationRecon
 app = Recon(k, np.ones_like(k), {lam}, max_iter={steps}, show_pbar=False)
 np.save("tv.npy", app.run())
 """
+SIGPY_STEPS = 5  # for each of BART's, as its steps are smaller
 Solve = Callable[[np.ndarray, float], np.ndarray]
+Peer = Callable[[int, np.ndarray, float], np.ndarray]
 
 
 def completed(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -51,6 +53,22 @@ def tuned(solve: Solve, image: np.ndarray, kspace: np.ndarray) -> tuple[float, n
     return best_lambda(trial, 0.005)
 
 
+def quickest(
+    peer: Peer, stride: int, cases: list[tuple[np.ndarray, np.ndarray]]
+) -> tuple[int, float, list[np.ndarray]]:
+    """The fewest steps that the peer needs, its λ for the last case, and its images."""
+    lams = [tuned(partial(peer, stride * TUNED_AT), *case)[0] for case in cases]
+
+    def images(steps: int) -> list[np.ndarray]:
+        return [peer(stride * steps, k, lam) for (_, k), lam in zip(cases, lams, strict=True)]
+
+    def mean_snr(steps: int) -> float:
+        return float(np.mean([snr(c[0], x) for c, x in zip(cases, images(steps), strict=True)]))
+
+    steps, _ = fewest_steps(mean_snr, mean_snr(TUNED_AT))
+    return stride * steps, lams[-1], images(steps)
+
+
 def main() -> None:
     images = samples_256()
     kspaces, mask = simulate(images, "radial", 0.1, sigma=0.03)
@@ -65,21 +83,13 @@ def main() -> None:
         )
     # The first image goes last, so that its files are the ones left for timing.
     cases = [(i, completed(k, mask)) for i, k in zip(images, kspaces, strict=True)][::-1]
-    lams, found = zip(*(tuned(partial(bart, TUNED_AT), *case) for case in cases), strict=True)
-
-    def barts(steps: int) -> list[np.ndarray]:
-        return [bart(steps, k, lam) for (_, k), lam in zip(cases, lams, strict=True)][::-1]
-
-    def mean_snr(found: Sequence[np.ndarray]) -> float:
-        return float(np.mean([snr(*pair) for pair in zip(images, found, strict=True)]))
-
-    steps, _ = fewest_steps(lambda steps: mean_snr(barts(steps)), mean_snr(found[::-1]))
+    steps, lam, found = quickest(bart, 1, cases)
     peer = f"BART TV, {steps} iterations"
-    results[peer], actions[peer] = barts(steps), command(BART.format(steps=steps, lam=lams[-1]))
-    lams, found = zip(*(tuned(partial(sigpy, 300), *case) for case in cases), strict=True)
-    Path("peer.py").write_text(SIGPY.format(steps=300, lam=lams[-1]))
-    results["SigPy TV, 300 iterations"] = list(found[::-1])
-    actions["SigPy TV, 300 iterations"] = command(f"{sys.executable} peer.py")
+    results[peer], actions[peer] = found[::-1], command(BART.format(steps=steps, lam=lam))
+    steps, lam, found = quickest(sigpy, SIGPY_STEPS, cases)
+    Path("peer.py").write_text(SIGPY.format(steps=steps, lam=lam))
+    name = f"SigPy TV, {steps} iterations"
+    results[name], actions[name] = found[::-1], command(f"{sys.executable} peer.py")
 
     seconds, rows = rounds(actions, 9), []
     for name, found_images in results.items():

@@ -15,7 +15,7 @@ from hcorosa_cli.fourier import Shape, transform
 from hcorosa_cli.process.threads import pieces, share
 
 SMALLEST_SIDE = 32  # twice the widest kernel
-SINGLE_UP_TO = 1024  # pixels a side; beyond, rounding in single precision exceeds the accuracy
+ROUNDING = 2**-20  # single precision's error, for each pixel of a side
 HALVED_FROM = 1 << 16  # samples, which two threads then share for a lone coil
 BATCH = 1 << 17  # values that are transformed together, which stay in the cache
 
@@ -26,7 +26,7 @@ class Gridding:
     def __init__(self, points: np.ndarray, shape: Shape, accuracy: float, lone: bool) -> None:
         """`lone` says that it is for one coil at a time."""
         self.shape, self.count = shape, points.shape[1]
-        self.dtype = np.dtype(np.complex64 if max(shape) <= SINGLE_UP_TO else np.complex128)
+        self.dtype = np.dtype(np.complex64 if ROUNDING * max(shape) <= accuracy else np.complex128)
         kernel = accuracy, 1.25 if accuracy > 5e-5 else 2
         self.wide = tuple(_quick_side(max(kernel[1] * side, SMALLEST_SIDE)) for side in shape)
         gains = (

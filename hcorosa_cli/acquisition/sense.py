@@ -13,10 +13,10 @@ import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition, DataStep
 from hcorosa_cli.acquisition.encoding import Encoding, Frame
+from hcorosa_cli.arrays.norms import norm
 from hcorosa_cli.fourier import Shape, resample
 from hcorosa_cli.kernels.sweep import Pixels, bind, sweep
 from hcorosa_cli.process.threads import pieces, share
-from hcorosa_cli.solver.derivatives import norm
 
 STIFFNESS, GROWTH, MOST_GROWTH = 0.65, 1.35, 6
 OFF_GRID = 2  # times as stiff, as the weights that keep AᴴwA below 1 leave most of it near a half

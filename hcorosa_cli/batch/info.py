@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.arrays.axes import Axes
+from hcorosa_cli.arrays.norms import norm
 from hcorosa_cli.arrays.stack import Stack
 from hcorosa_cli.calibration.centre import centre_of
 from hcorosa_cli.calibration.coils import find_channels
@@ -22,7 +23,6 @@ from hcorosa_cli.inspection.axes import slices_last
 from hcorosa_cli.inspection.inputs import Hints, Inputs
 from hcorosa_cli.inspection.inspect import inspect
 from hcorosa_cli.inspection.measurement import Measurement
-from hcorosa_cli.solver.derivatives import norm
 
 Facts = dict[str, Any]
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding, ramp
 from hcorosa_cli.acquisition.sense import Sense, measure
+from hcorosa_cli.arrays.norms import norm, square
 from hcorosa_cli.calibration.centre import LARGEST_REGION
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.solver.admm import Admm
-from hcorosa_cli.solver.derivatives import HESSIAN, norm
-from hcorosa_cli.solver.proximal import shrink_triple, square
+from hcorosa_cli.solver.derivatives import HESSIAN
+from hcorosa_cli.solver.proximal import shrink_triple
 from hcorosa_cli.solver.term import Pace, Term
 
 SIDE = 80

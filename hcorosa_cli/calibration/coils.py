@@ -21,6 +21,8 @@ class Channels(NamedTuple):
     samples: np.ndarray
     matrix: np.ndarray
     """From the coils to these."""
+    unmix: np.ndarray
+    """Back to the coils. The pseudo-inverse would leave a coil that was turned down too weak."""
     noise: float
     warnings: tuple[str, ...] = ()
 
@@ -33,7 +35,7 @@ def find_channels(
     A real image's σ is `known` already.
     """
     if known is not None:
-        return Channels(samples, np.eye(len(samples)), known)
+        return Channels(samples, np.eye(len(samples)), np.eye(len(samples)), known)
     if scan is None:
         white, scanned = quietener(outermost(samples, encoding.distance)), np.inf
     else:
@@ -52,7 +54,8 @@ def find_channels(
             (f"its noise scan is {ratio} than its samples' noise, so it does not set λ",),
             np.inf,
         )
-    return Channels(mix(compress, samples), compress @ white, min(noise, scanned), warnings)
+    matrix, unmix = compress @ white, np.linalg.solve(white, compress.conj().T)
+    return Channels(mix(compress, samples), matrix, unmix, min(noise, scanned), warnings)
 
 
 def whitener(noise: np.ndarray) -> tuple[np.ndarray, float]:

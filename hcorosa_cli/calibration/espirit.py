@@ -6,12 +6,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.arrays.norms import unit
 from hcorosa_cli.calibration.centre import LARGEST_REGION
 from hcorosa_cli.calibration.coarse import Coarse, interpolator
 from hcorosa_cli.calibration.noise import noise_edge
 from hcorosa_cli.calibration.walsh import aligned
 from hcorosa_cli.fourier import Shape, plane, resize_centred, to_kspace
-from hcorosa_cli.solver.derivatives import unit
 
 KERNEL = 6
 THRESHOLD = 0.02  # of the calibration matrix's largest singular value

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.arrays.norms import norm, square, unit
 from hcorosa_cli.calibration.centre import LARGEST_REGION
 from hcorosa_cli.calibration.coarse import Coarse, Trial, resized
 from hcorosa_cli.calibration.walsh import walsh_maps
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.solver.derivatives import norm, unit
-from hcorosa_cli.solver.proximal import square
 
 ORDER = 16  # cosines along each axis
 # The misfit stiffens the maps: loose ones would take up noise, and the aliases of wrong ones.
@@ -37,8 +36,9 @@ class Fit(NamedTuple):
 
     def maps(self, plane: Shape) -> np.ndarray:
         """(coil, 1, row, col), of unit norm."""
-        basis = Cosines(plane, self.coefficients.shape[1:])
-        return unit(basis.expand(self.coefficients))[:, None]
+        maps = Cosines(plane, self.coefficients.shape[1:]).expand(self.coefficients)
+        maps *= 1 / (norm(maps) + 1e-20)  # in place, as fresh memory costs more than the product
+        return maps[:, None]
 
 
 class Cosines:

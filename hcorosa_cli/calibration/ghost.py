@@ -7,9 +7,9 @@ import numpy as np
 
 from hcorosa_cli.acquisition.delays import Delays
 from hcorosa_cli.acquisition.trajectory import Trajectory
+from hcorosa_cli.arrays.norms import norm
 from hcorosa_cli.calibration.delays import FARTHEST
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.solver.derivatives import norm
 
 CLEAR = 0.005  # the share of the edges that a delay must remove
 

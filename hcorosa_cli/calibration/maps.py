@@ -7,6 +7,7 @@ import numpy as np
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.series import Series
+from hcorosa_cli.arrays.norms import norm
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.centre import FULL_CENTRE
 from hcorosa_cli.calibration.coarse import Coarse
@@ -16,7 +17,6 @@ from hcorosa_cli.calibration.pooling import pooled, some_frames
 from hcorosa_cli.calibration.walsh import volume_maps
 from hcorosa_cli.fourier import measured, resize_centred, to_image
 from hcorosa_cli.process.threads import share
-from hcorosa_cli.solver.derivatives import norm
 
 WEAKEST_MAP = 0.3  # of the strongest
 FOLDS = "the object seems to fold over the field of view, which one set of maps can't describe"
@@ -50,7 +50,7 @@ def estimated_maps(
         found = _chosen(block, encoding, channels, sets)
     maps = found.maps
     # Q leaves norms as they are, so R gives the coils' from no more rows than there are channels.
-    unmix = np.linalg.pinv(channels.matrix)
+    unmix = channels.unmix
     turn = mix(phase_coil.conj() @ unmix, maps) + 1e-20
     shading = norm(mix(np.linalg.qr(unmix)[1], maps)) * (turn / abs(turn))
     warnings = (f"{FOLDS}; try --map-sets 2",) * (sets == "1" and found.folds)

@@ -7,10 +7,10 @@ import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition
 from hcorosa_cli.acquisition.sense import measure
+from hcorosa_cli.arrays.norms import norm
 from hcorosa_cli.calibration.block import WHOLE, Block, Crop, cropped
 from hcorosa_cli.calibration.coils import mix
 from hcorosa_cli.calibration.support import IN_AIR
-from hcorosa_cli.solver.derivatives import norm
 
 
 class Wishes(NamedTuple):
@@ -29,6 +29,8 @@ class Model:
     acquisition: Acquisition
     matrix: np.ndarray
     """From the block's coils to the acquisition's channels."""
+    unmix: np.ndarray
+    """And back."""
     maps: np.ndarray
     """The channels', with any smooth phase: (channel, ...), or (channel, set, ...)."""
     noise: float
@@ -69,7 +71,7 @@ class Model:
             self.shading * (norm(maps) > 1.5 * IN_AIR) if self.block.needs_maps else self.shading
         )
         gain = np.conj(shading) / np.maximum(np.abs(shading) ** 2, 1e-30)
-        return (mix(np.linalg.pinv(self.matrix), maps) * gain).swapaxes(0, 1)
+        return (mix(self.unmix, maps) * gain).swapaxes(0, 1)
 
     def predicted(self, image: np.ndarray) -> np.ndarray:
         """The channels' samples that the solver's image would give, in the block's units."""

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from hcorosa_cli.acquisition.sense import Sense
+from hcorosa_cli.arrays.norms import square
 from hcorosa_cli.calibration.block import Block
 from hcorosa_cli.calibration.centre import FULL_CENTRE, calibration_region
 from hcorosa_cli.fourier import PLANE, dft, frequencies, idft, measured
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.derivatives import HESSIAN
-from hcorosa_cli.solver.proximal import shrink_triple, square
+from hcorosa_cli.solver.proximal import shrink_triple
 from hcorosa_cli.solver.term import Pace, Term
 
 PHASE_WIDTH = 1 / 32  # of the image's side

@@ -156,9 +156,8 @@ def _real_model(block: Block, evidence: Evidence) -> Model:
     peak = float(abs(filled).max())
     data = Cartesian(filled.real / peak, np.fft.ifftshift(mask).astype(np.float32))
     noise = evidence.noise / peak
-    return Model(
-        block, data, np.eye(1), np.ones((1, 1, 1), "f"), noise, real_level(data, noise), peak
-    )
+    same, maps = np.eye(1), np.ones((1, 1, 1), "f")
+    return Model(block, data, same, same, maps, noise, real_level(data, noise), peak)
 
 
 def _sense_model(
@@ -189,6 +188,7 @@ def _sense_model(
         block,
         data,
         channels.matrix,
+        channels.unmix,
         draft.maps,
         draft.noise,
         sense_level(data, draft.noise, maps.misfit),

@@ -6,9 +6,9 @@ copies there. Weak maps in air leave that copy to the tissue, as ESPIRiT's cropp
 
 import numpy as np
 
+from hcorosa_cli.arrays.norms import norm
 from hcorosa_cli.calibration.coarse import Coarse, resized
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.solver.derivatives import norm
 
 FAINT = 0.1  # of the tissue's brightness
 IN_AIR = 0.1  # not 0, so that anything faint is only smoothed more, and never cut

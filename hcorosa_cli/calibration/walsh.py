@@ -6,9 +6,9 @@ The covariance holds no trace of the image's phase, so an image may change its s
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding, ramp
+from hcorosa_cli.arrays.norms import norm, unit
 from hcorosa_cli.calibration.coarse import resized
 from hcorosa_cli.calibration.coils import principal_coil
-from hcorosa_cli.solver.derivatives import norm, unit
 
 WINDOW = 0.02  # a Gaussian's width, as a share of the field of view
 POWER_STEPS = 4

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hcorosa_cli.arrays.norms import square
 from hcorosa_cli.kernels.sweep import Pixels, sweep
 from hcorosa_cli.methods.base import Method, Result, Schedule, Settings
 from hcorosa_cli.methods.corosa import PYRAMID, RELAXATION, TAU
@@ -15,7 +16,7 @@ from hcorosa_cli.methods.lowrank import low_rank_term
 from hcorosa_cli.methods.realness import realness
 from hcorosa_cli.methods.steered import steered_terms
 from hcorosa_cli.solver.derivatives import FIRST, SAME, SECOND
-from hcorosa_cli.solver.proximal import shrink_each, square
+from hcorosa_cli.solver.proximal import shrink_each
 from hcorosa_cli.solver.smoothing import smooth
 from hcorosa_cli.solver.stencil import Stencil, correlate, outer
 from hcorosa_cli.solver.term import Pace, Solver, Term

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.arrays.norms import square
 from hcorosa_cli.calibration.coils import mix
 from hcorosa_cli.calibration.model import Model
-from hcorosa_cli.solver.proximal import square
 
 # Correlated noise is this much more than its weakest combination, which σ measures.
 NOISE, SIGNAL = 2.5, 0.03  # a right result leaves up to so many σ², and this share of the signal
@@ -24,7 +24,7 @@ class Residual(NamedTuple):
 def residual_of(model: Model, image: np.ndarray) -> Residual:
     """For the solver's image."""
     (encoding, measured), predicted = model.block.encoded(), model.predicted(image)
-    residual = measured - mix(np.linalg.pinv(model.matrix), predicted)
+    residual = measured - mix(model.unmix, predicted)
     misfits = np.zeros(model.block.result_shape[:-2] or 1)
     for index, _, span in encoding.frames:
         left, whole = (np.linalg.norm(samples[:, span]) for samples in (residual, measured))

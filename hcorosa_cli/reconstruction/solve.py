@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.arrays.norms import norm
 from hcorosa_cli.calibration.block import WHOLE, Block, cropped
 from hcorosa_cli.calibration.model import Model
 from hcorosa_cli.calibration.shared import Shared
@@ -22,7 +23,6 @@ from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.review import is_signed, presses_on_zero, tissue_share
 from hcorosa_cli.reconstruction.search import best_lambda
 from hcorosa_cli.reconstruction.uncertainty import expected_error
-from hcorosa_cli.solver.derivatives import norm
 
 
 @dataclass

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcorosa_cli.acquisition.sense import measure
+from hcorosa_cli.arrays.norms import norm, square, unit
 from hcorosa_cli.calibration.block import WHOLE, Block, cropped
 from hcorosa_cli.calibration.model import Model
 from hcorosa_cli.calibration.shared import Shared
@@ -16,8 +17,6 @@ from hcorosa_cli.calibration.steps import calibrate
 from hcorosa_cli.fourier import blur, rotated
 from hcorosa_cli.process.threads import share
 from hcorosa_cli.reconstruction.attempt import Attempt
-from hcorosa_cli.solver.derivatives import norm, unit
-from hcorosa_cli.solver.proximal import square
 
 ANGLES = 0.12, -0.2, 0.3, -0.12, 0.2, -0.3  # radians
 # A result is smoother than the truth, and so easier to recover. `benchmarks/trust.py` fits this.

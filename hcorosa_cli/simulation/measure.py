@@ -12,6 +12,7 @@ from hcorosa_cli.acquisition.delays import Delays
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.arrays.axes import Axes
 from hcorosa_cli.arrays.masks import fit_mask
+from hcorosa_cli.arrays.norms import norm
 from hcorosa_cli.arrays.stack import Stack, chunks, stack_of
 from hcorosa_cli.arrays.values import Index, check_peak, finite
 from hcorosa_cli.errors import DataError, OptionError
@@ -21,7 +22,6 @@ from hcorosa_cli.simulation.coils import COIL_KINDS
 from hcorosa_cli.simulation.paths import GOLDEN, PATHS
 from hcorosa_cli.simulation.patterns import PATTERNS, make_mask
 from hcorosa_cli.simulation.series import moving
-from hcorosa_cli.solver.derivatives import norm
 
 CALIBRATION = 20
 FRAME_CALIBRATION = 4  # frames that are sampled differently fill the rest of the centre together

@@ -6,16 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition, DataStep
+from hcorosa_cli.arrays.norms import square
 from hcorosa_cli.fourier import Shape, dft, frequencies, idft, resample
 from hcorosa_cli.solver.derivatives import IDENTITY
-from hcorosa_cli.solver.proximal import Prox, clip, square
+from hcorosa_cli.solver.proximal import Prox, clip
 from hcorosa_cli.solver.split import Split, bind_pull
 from hcorosa_cli.solver.stencil import Padded, Stencil, pad
 from hcorosa_cli.solver.term import Box, Pace, Term
 
 BOX_STIFFNESS = 0.2
 SMALLEST_SIDE = 16
-FIRST = 2  # times the step that counts as settled, in the first stage
+FIRST = 2  # times as easily settled is the first stage, in step and in fewest iterations
 FEWEST = 6  # iterations, in which new weights take effect
 SHORTEST, LONGEST = 0.6, 4  # a stage that runs until it settles, over its usual length
 
@@ -88,7 +89,8 @@ class Admm:
             return
         some, fewest = image[..., ::3, :], max(SHORTEST * usual, min(usual, FEWEST))
         # The first stage only has to give the next one its weights.
-        settled = self.settled * (FIRST if first else 1)
+        ease = FIRST if first else 1
+        settled, fewest = self.settled * ease, fewest / ease
         for count in range(1, math.ceil(LONGEST * usual) + 1):
             before = some.copy()
             yield count

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hcorosa_cli.arrays.norms import square
 from hcorosa_cli.kernels.sweep import Pixels
-from hcorosa_cli.solver.proximal import square
 from hcorosa_cli.solver.stencil import Stencil, Tap, outer
 
 ROOT2 = 2**0.5
@@ -13,25 +13,6 @@ IDENTITY = Stencil(((Tap(1, ()),),))
 GRADIENT = Stencil((outer(SAME, FIRST), outer(FIRST, SAME)))
 # (dxx, dyy, √2 dxy), whose Euclidean norm is the Frobenius norm of the matrix.
 HESSIAN = Stencil((outer(SAME, SECOND), outer(SECOND, SAME), outer(FIRST, FIRST, gain=ROOT2)))
-
-
-def norm(components: np.ndarray) -> np.ndarray:
-    """The Euclidean norm over the first axis."""
-    if (
-        components.dtype.kind != "c"
-        or components.ndim < 2
-        or components.strides[-1] != components.itemsize
-    ):
-        return np.sqrt(square(components).sum(0))
-    # As pairs of floats it takes one pass, and a quarter of the time.
-    parts = components.view(components.real.dtype)
-    squares = np.einsum("a...,a...->...", parts, parts)
-    return np.sqrt(squares[..., ::2] + squares[..., 1::2])
-
-
-def unit(components: np.ndarray) -> np.ndarray:
-    """With a norm of 1 over the first axis, or 0."""
-    return components * (1 / (norm(components) + 1e-20))
 
 
 def eigenvalues(hessian: Pixels) -> tuple[Pixels, Pixels]:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hcorosa_cli.arrays.norms import square
 from hcorosa_cli.kernels.sweep import Pixels
 
 Prox = Callable[[Pixels, Pixels], tuple[Pixels, ...]]
@@ -23,11 +24,6 @@ def pointwise(function: Function) -> Function:
     """Mark a proximal step as one that looks at one pixel alone, and so can be compiled."""
     POINTWISE.append(function)
     return function
-
-
-def square(x: Pixels) -> Pixels:
-    """|x|², for real or complex x."""
-    return x.real * x.real + x.imag * x.imag if x.dtype.kind == "c" else x * x
 
 
 def soft(x: Pixels, threshold: Pixels) -> Pixels:

@@ -35,6 +35,15 @@ def test_against_the_exact_dft_and_its_adjoint(kind, shape, rng):
     assert 0.7 < np.linalg.norm(np.sqrt(encoding.weights)[:, None] * matrix, 2) <= 1 + 1e-6
 
 
+@pytest.mark.parametrize("accuracy", [1e-2, 1e-3, 1e-5])
+@pytest.mark.parametrize("side", [10, 256, 1040, 4000])
+def test_any_side_reaches_the_accuracy(side, accuracy, rng):
+    points, image = rng.random((2, 50)) - 0.5, gaussian(rng, (1, side, 4), "F")
+    exact = image.reshape(1, -1) @ exact_dft(points.T, (side, 4)).T
+    found = Trajectory(points, (side, 4), accuracy).forward(image)
+    assert snr(exact, found) > -20 * np.log10(3 * accuracy)
+
+
 def test_only_equal_trajectories_share_their_weights(rng):
     points = rng.random((2, 200)) - 0.5
     weights = Trajectory(points, (12, 12)).weights

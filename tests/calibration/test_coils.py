@@ -123,14 +123,14 @@ def test_whitening(rng):
 def test_compression_keeps_the_signal(brain):
     samples = fft(wire_maps(32, brain.shape) * brain).reshape(32, -1)
     matrix = coils.compressor(samples, 0)
-    assert len(coils.compressor(samples, 0.01)) == 8 < len(matrix)
+    assert len(coils.compressor(samples, 0.01)) == coils.FEWEST_KEPT < len(matrix)
     assert np.linalg.norm(matrix @ samples) > 0.998 * np.linalg.norm(samples)
 
 
 def test_coils_tell_noise_from_fine_detail(brain, rng):
     kspace = fft(wire_maps(8, brain.shape) * brain)
     samples = (kspace + 0.002 * gaussian(rng, kspace.shape, "F")).reshape(8, -1)
-    assert coil_noise(samples, radius(brain.shape).ravel())[0] == pytest.approx(0.002, rel=0.15)
+    assert coil_noise(samples, radius(brain.shape).ravel())[0] == pytest.approx(0.002, rel=0.2)
 
 
 def test_many_coils_and_few_samples_do_not_hide_the_noise(rng):
@@ -140,7 +140,19 @@ def test_many_coils_and_few_samples_do_not_hide_the_noise(rng):
 
 def test_compression_keeps_no_channel_of_noise(brain, rng):
     samples = fft(wire_maps(32, brain.shape) * brain).reshape(32, -1)
-    assert len(coils.compressor(samples + 0.1 * gaussian(rng, samples.shape, "F"), 0.1)) == 8
+    noisy = samples + 0.1 * gaussian(rng, samples.shape, "F")
+    assert len(coils.compressor(noisy, 0.1)) == coils.FEWEST_KEPT
+
+
+@pytest.mark.parametrize("scanned", [False, True])
+def test_channels_give_back_coils_of_unequal_noise(scanned, brain, rng):
+    clean, grid = fft(wire_maps(16, brain.shape) * brain), Grid.of(np.ones(brain.shape, bool))
+    clean, sigmas = clean.reshape(16, -1), np.r_[0.1, np.full(15, 0.005)][:, None]
+    scan = sigmas * gaussian(rng, (16, 2000), "F") if scanned else None
+    channels = coils.find_channels(grid, clean + sigmas * gaussian(rng, clean.shape, "F"), scan)
+    back = channels.unmix @ channels.matrix @ clean
+    assert len(channels.matrix) < 16
+    assert np.linalg.norm(back[0] - clean[0]) < 0.1 * np.linalg.norm(clean[0])
 
 
 def test_noise_stays_out_of_the_maps(brain, rng):

@@ -10,6 +10,10 @@ from support import exact_dft, fft, gaussian, radial_spokes, rss, sample, snr, w
 
 from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.calibration import maps as maps_module
+from hcorosa_cli.calibration.block import Block
+from hcorosa_cli.calibration.model import Wishes
+from hcorosa_cli.calibration.shared import Shared
+from hcorosa_cli.calibration.steps import calibrate
 from hcorosa_cli.reconstruction import blocks
 from hcorosa_cli.simulation.coils import loop_maps, wire_maps
 from hcorosa_cli.solver.split import Split
@@ -123,7 +127,20 @@ def test_the_misfit_of_each_slice_is_on_record(coils, run, brain, rng):
     left = fft(np.load("x.npy")[:, None] * maps) * mask - kspace
     expected = [np.linalg.norm(a) / np.linalg.norm(b) for a, b in zip(left, kspace, strict=True)]
     found = json.loads(Path("x.npy.json").read_text())["result"]["misfit"]
-    assert found == pytest.approx(expected, rel=0.01)
+    # What coil compression dropped counts as unexplained.
+    assert found == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("model", ["real", "complex"])
+def test_a_slice_starts_without_most_aliases(model, brain, rng):
+    mask = np.broadcast_to(lines(3, 12, len(brain)), brain.shape)
+    kspace, truth = scan(brain, loop_maps(8, brain.shape), mask, rng)
+    found = calibrate(Block(kspace.astype("F"), mask, brain.shape), Wishes(model), Shared())
+    start, filled = (
+        snr(truth, abs(found.result(image)) * found.peak)
+        for image in (found.acquisition.estimate(), found.acquisition.zero_filled)
+    )
+    assert start > filled + 5
 
 
 def test_a_misfit_blames_no_flag_that_was_not_given():

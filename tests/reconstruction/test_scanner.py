@@ -272,7 +272,7 @@ def test_one_noisy_coil_is_turned_down(head, rng):
     kspace, mask = simulate(head, "lines", 0.5, sigma=0.01, coils=8)
     clean = snr(head, reconstruct(kspace, **COILS))
     kspace[0] += 0.1 * gaussian(rng, head.shape, "F") * mask
-    assert snr(head, reconstruct(kspace, **COILS)) > clean - 2
+    assert snr(head, reconstruct(kspace, **COILS)) > clean - 1
 
 
 def test_wrong_maps_are_named_at_any_ordinary_lambda(head):

@@ -1,0 +1,29 @@
+"""Sizes of complex values, and of vectors over coils."""
+
+import numpy as np
+
+from hcorosa_cli.kernels.sweep import Pixels
+
+
+def square(x: Pixels) -> Pixels:
+    """|x|², for real or complex x."""
+    return x.real * x.real + x.imag * x.imag if x.dtype.kind == "c" else x * x
+
+
+def norm(components: np.ndarray) -> np.ndarray:
+    """The Euclidean norm over the first axis."""
+    if (
+        components.dtype.kind != "c"
+        or components.ndim < 2
+        or components.strides[-1] != components.itemsize
+    ):
+        return np.sqrt(square(components).sum(0))
+    # As pairs of floats it takes one pass, and a quarter of the time.
+    parts = components.view(components.real.dtype)
+    squares = np.einsum("a...,a...->...", parts, parts)
+    return np.sqrt(squares[..., ::2] + squares[..., 1::2])
+
+
+def unit(components: np.ndarray) -> np.ndarray:
+    """With a norm of 1 over the first axis, or 0."""
+    return components * (1 / (norm(components) + 1e-20))
