@@ -20,9 +20,8 @@ from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.reconstruction.solve import Setup, solve_block
 
 CONSTANTS = {
-    "acquisition.sense": ["OFF_GRID"],
     "acquisition.trajectory": ["DENSITY_STEPS"],
-    "calibration.coils": ["FEWEST_KEPT", "LOST", "LOST_IN_NOISE"],
+    "calibration.coils": ["FEWEST_KEPT", "FEWEST_OFF_GRID", "LOST", "LOST_IN_NOISE"],
     "calibration.espirit": ["THRESHOLD"],
     "calibration.fitting": ["BENDING", "MISFIT_BENDING", "MAP_STEPS", "PROGRESS"],
     "calibration.judge": ["ABOVE_NOISE", "LEAST_MISFIT", "CLEARLY", "RUNNING_ON"],

@@ -8,7 +8,8 @@ from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.calibration.noise import noise_edge, noise_level, outermost
 from hcorosa_cli.errors import DataError
 
-FEWEST_KEPT, MOST_KEPT = 6, 16
+FEWEST_KEPT, MOST_KEPT = 8, 16
+FEWEST_OFF_GRID = 6  # weak channels serve to unfold coherent aliases, which a trajectory lacks
 # The share of the signal's energy that may be dropped: at most, and over its noise-to-signal ratio.
 LOST, LOST_IN_NOISE = 0.002, 0.1
 # With one or two coils, fine detail passes for noise in the samples.
@@ -42,7 +43,7 @@ def find_channels(
         white, scanned = whitener(scan)
     samples = mix(white, samples)
     noise = noise_level(encoding, samples)
-    compress = compressor(samples, noise)
+    compress = compressor(samples, noise, FEWEST_KEPT if encoding.on_grid else FEWEST_OFF_GRID)
     # The samples' own estimate is an upper bound, so a scan may well be somewhat quieter.
     warnings: tuple[str, ...] = ()
     if (
@@ -85,15 +86,15 @@ def quietener(outer: np.ndarray) -> np.ndarray:
     return np.diag(np.where(excess > 2, 1 / excess, 1))
 
 
-def compressor(samples: np.ndarray, noise: float) -> np.ndarray:
+def compressor(samples: np.ndarray, noise: float, fewest: int = FEWEST_KEPT) -> np.ndarray:
     """Orthonormal rows that give the principal components of `samples` (coil, sample)."""
-    if len(samples) <= FEWEST_KEPT:
+    if len(samples) <= fewest:
         return np.eye(len(samples))
     energies, vectors = np.linalg.eigh((samples @ samples.conj().T).astype(complex))
     signal = (energies[::-1] - noise_edge(noise, samples.shape)).clip(0)
     lost = min(LOST, LOST_IN_NOISE * noise / np.sqrt(signal.sum() / samples.shape[1] + 1e-30))
     needed = 1 + int(np.searchsorted(signal.cumsum(), (1 - lost) * signal.sum()))
-    return vectors[:, ::-1][:, : min(max(needed, FEWEST_KEPT), MOST_KEPT)].conj().T
+    return vectors[:, ::-1][:, : min(max(needed, fewest), MOST_KEPT)].conj().T
 
 
 def principal_coil(covariance: np.ndarray) -> np.ndarray:

@@ -127,8 +127,7 @@ def test_the_misfit_of_each_slice_is_on_record(coils, run, brain, rng):
     left = fft(np.load("x.npy")[:, None] * maps) * mask - kspace
     expected = [np.linalg.norm(a) / np.linalg.norm(b) for a, b in zip(left, kspace, strict=True)]
     found = json.loads(Path("x.npy.json").read_text())["result"]["misfit"]
-    # What coil compression dropped counts as unexplained.
-    assert found == pytest.approx(expected, rel=0.02)
+    assert found == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("model", ["real", "complex"])
