@@ -12,7 +12,7 @@ from hcorosa_cli.acquisition.gridding import Gridding, interpolation
 from hcorosa_cli.fourier import Shape
 
 ACCURACY = {2: 1e-3, 3: 1e-2}  # by the number of axes. The errors are several times smaller
-DENSITY_STEPS = 3
+DENSITY_STEPS = 4
 LANCZOS_STEPS = 6
 MOST_KEPT = 1 << 23  # weights
 

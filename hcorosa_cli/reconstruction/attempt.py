@@ -16,7 +16,7 @@ from hcorosa_cli.reconstruction.options import Options
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.term import Box, Solver
 
-SETTLED, QUIET = 0.25, 0.002  # a stage has settled when a step is this share of σ + QUIET
+SETTLED, QUIET = 0.25, 0.001  # a stage has settled when a step is this share of σ + QUIET
 Tick = Callable[[], None]
 LARGEST = 1e30  # stands for an infinite bound, which compiled kernels may assume away
 

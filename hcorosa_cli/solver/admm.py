@@ -16,7 +16,7 @@ from hcorosa_cli.solver.term import Box, Pace, Term
 
 BOX_STIFFNESS = 0.2
 SMALLEST_SIDE = 16
-FIRST = 2  # times as easily settled is the first stage, in step and in fewest iterations
+FIRST = 1.5  # times the step that counts as settled, in the first stage
 FEWEST = 6  # iterations, in which new weights take effect
 SHORTEST, LONGEST = 0.6, 4  # a stage that runs until it settles, over its usual length
 
@@ -89,8 +89,7 @@ class Admm:
             return
         some, fewest = image[..., ::3, :], max(SHORTEST * usual, min(usual, FEWEST))
         # The first stage only has to give the next one its weights.
-        ease = FIRST if first else 1
-        settled, fewest = self.settled * ease, fewest / ease
+        settled = self.settled * (FIRST if first else 1)
         for count in range(1, math.ceil(LONGEST * usual) + 1):
             before = some.copy()
             yield count
