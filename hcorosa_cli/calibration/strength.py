@@ -14,7 +14,7 @@ from hcorosa_cli.calibration.noise import outer_noise
 
 SLOPE, FLOOR = 0.85, 0.001
 LEAST = 1e-6
-SOLID = 2  # a 3-D trajectory's spokes crowd in the centre, which weights the data
+SOLID = 2.5  # a 3-D trajectory's spokes crowd in the centre, which weights the data
 QUIET = 0.0002  # below this σ, the gaps set λ
 # On `coil_features`, from 250 cases: wires and loops, three kinds of phase, and σ from 0.
 COIL_FIT = np.array([1.78, 1.69, 0.73, 0.55, -0.41])
