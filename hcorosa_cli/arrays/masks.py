@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.arrays.axes import Axes, as_slices, name_axes
-from hcorosa_cli.arrays.stack import Stack, by_sizes
+from hcorosa_cli.arrays.stack import Stack, placings
 from hcorosa_cli.arrays.values import check_numeric, finite, in_slice
 from hcorosa_cli.errors import DataError
 
 SPACE = "depth", "row", "col"
+COMPARED = 8  # slices whose zeros are set beside a mask
 
 
 def fit_mask(
@@ -32,7 +33,7 @@ def fit_mask(
         raise DataError("the mask is empty: it marks no sample", "mask")
     volume = "depth" in data.axes
     if (volume and (placed := _in_volume(mask, data, axes)) is not None) or (
-        placed := _by_sizes(mask, data, axes)
+        placed := _by_sizes(mask, data, axes, warn, is_kspace)
     ) is not None:
         mask = placed
     elif mask.squeeze().ndim == 1:
@@ -56,7 +57,13 @@ def fit_mask(
     try:
         masks = np.broadcast_to(mask, data.batch + data.plane)
     except ValueError:
-        accepted = dict.fromkeys([data.plane, data.batch + data.plane])
+        sizes = dict(zip(data.axes, data.shape, strict=True))
+        stored = [axis for axis in axes or () if axis in sizes]
+        stored = stored if len(stored) == len(sizes) else [*sizes]
+        accepted = dict.fromkeys(
+            tuple(sizes[axis] for axis in stored if axis not in absent)
+            for absent in (data.axes[:-2], ["coil"])
+        )
         raise DataError(
             f"the mask's shape is {found}; the data needs {' or '.join(map(str, accepted))}, "
             "or a vector of lines",
@@ -68,12 +75,35 @@ def fit_mask(
     return masks
 
 
-def _by_sizes(mask: np.ndarray, data: Stack, axes: Axes | None) -> np.ndarray | None:
+def _by_sizes(
+    mask: np.ndarray, data: Stack, axes: Axes | None, warn: Callable[[str], None], is_kspace: bool
+) -> np.ndarray | None:
     """A mask with any two or more of the data's axes, one of them in the plane."""
-    placed = by_sizes(mask, axes, data, ()) if mask.squeeze().ndim > 1 else None
-    if placed is None or placed.shape[-2:] == (1, 1):
+
+    def likelihood(names: Axes) -> tuple[int, bool]:
+        return len({"row", "col"} & {*names}), "coil" not in names
+
+    ways = placings(mask, axes, data) if mask.squeeze().ndim > 1 else {}
+    if (best := max(map(likelihood, ways), default=(0, False)))[0] == 0:
         return None
-    return np.asarray(placed.any(-3)) if "coil" in data.axes else placed
+    # Where the sizes leave a choice, it is slices before frames and columns before rows.
+    names = sorted((n for n in ways if likelihood(n) == best), key=lambda n: ways[n].shape)
+    forms = [np.asarray(ways[n].any(-3)) if "coil" in data.axes else ways[n] for n in names]
+    if len(forms) == 1:
+        return forms[0]
+    misses = np.zeros(len(forms), int)
+    for index in itertools.islice(data.indices(), COMPARED * is_kspace):
+        present = data.read(index).reshape(-1, *data.plane)[0] != 0
+        own = (np.broadcast_to(form, data.batch + data.plane)[index] for form in forms)
+        misses += [np.count_nonzero(present != plane) for plane in own]
+    if 2 * misses.min() < np.sort(misses)[1]:
+        return forms[misses.argmin()]
+    if not all((form == forms[0]).all() for form in forms):
+        warn(
+            f"took the mask's axes as {','.join(names[0])}; if they are {','.join(names[1])}, "
+            "give it all the data's axes, with a size of 1 for those that it lacks"
+        )
+    return forms[0]
 
 
 def _in_volume(mask: np.ndarray, data: Stack, axes: Axes | None) -> np.ndarray | None:

@@ -132,22 +132,27 @@ def arrange_maps(maps: np.ndarray, axes: Axes | None) -> Stack:
     return arrange(maps, tuple(names), "maps")
 
 
-def by_sizes(array: np.ndarray, axes: Axes | None, data: Stack, needed: Axes) -> np.ndarray | None:
-    """A view that broadcasts to `data`, of an array that has its `axes`, less any that it shares.
+def placings(array: np.ndarray, axes: Axes | None, data: Stack) -> dict[Axes, np.ndarray]:
+    """The ways in which `array` can have the `axes` of `data`, less any that it shares.
 
-    It is None unless the sizes leave no doubt which those are. The `needed` axes must be there.
+    Each is a view that broadcasts to `data`, under the names of the axes that it keeps.
     """
-    sizes, array = dict(zip(data.axes, data.shape, strict=True)), array.squeeze()
-    stored = [axis for axis in axes or data.axes if axis in sizes]
+    sizes, stored = dict(zip(data.axes, data.shape, strict=True)), axes or data.axes
+    stored = tuple(axis for axis in stored if axis != "part")
+    own = array.squeeze()
     fitting = [
         names
-        for names in itertools.combinations(stored, array.ndim)
-        if tuple(sizes[name] for name in names) == array.shape and set(needed) <= set(names)
+        for names in itertools.combinations(stored, own.ndim)
+        if tuple(map(sizes.get, names)) == own.shape
     ]
-    if len(fitting) != 1:
-        return None
-    array = array.transpose([fitting[0].index(axis) for axis in data.axes if axis in fitting[0]])
-    return array.reshape([size if axis in fitting[0] else 1 for axis, size in sizes.items()])
+    # Axes of 1 that were kept say where the others lie.
+    kept = tuple(name for name, side in zip(stored, array.shape, strict=False) if side > 1)
+    return {
+        names: own.transpose([names.index(axis) for axis in sizes if axis in names]).reshape(
+            [size if axis in names else 1 for axis, size in sizes.items()]
+        )
+        for names in ([kept] if array.ndim == len(stored) and kept in fitting else fitting)
+    }
 
 
 def stack_of(array: np.ndarray, axes: Axes) -> Stack:

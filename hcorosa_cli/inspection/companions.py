@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcorosa_cli.arrays.axes import as_slices
-from hcorosa_cli.arrays.stack import Stack, arrange_maps, by_sizes, stack_of
+from hcorosa_cli.arrays.stack import Stack, arrange_maps, placings, stack_of
 from hcorosa_cli.arrays.values import finite
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.inspection.inputs import Hints, Stored
@@ -67,9 +67,12 @@ def _by_set(array: np.ndarray, hints: Hints, found: Measurement) -> Stack:
 def _by_sizes(array: np.ndarray, hints: Hints, found: Measurement) -> Stack | None:
     """Maps with the axes of the stored k-space, less any that they are the same along."""
     stored = replace(found.kspace, shape=found.stored_shape, axes=found.stored_axes)
-    needed = tuple(axis for axis in stored.axes if axis in ("coil", "row", "col"))
-    if array.dtype.kind != "c" or (placed := by_sizes(array, hints.axes, stored, needed)) is None:
+    needed = {"coil", "row", "col"} & {*stored.axes}
+    ways = [way for names, way in placings(array, hints.axes, stored).items() if needed <= {*names}]
+    if array.dtype.kind != "c" or not ways:
         return None
+    # Maps change from slice to slice, and hardly over time.
+    placed = min(ways, key=lambda way: way.shape)
     first = next(n for n, side in enumerate(placed.shape) if side > 1)
     whole = np.broadcast_to(placed.reshape(placed.shape[first:]), stored.shape[first:])
     return stack_of(whole, as_slices(stored.axes[first:]))

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,23 @@ def test_a_mask_and_maps_may_leave_out_any_axis_that_they_share(seed):
         **options,
     )
     assert snr(expected, found) > 80
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_mask_for_each_frame_where_slices_and_coils_are_as_many(order, rng):
+    kspace, mask = gaussian(rng, (3, 3, 3, 12, 16), "F"), rng.random((3, 1, 1, 12, 16)) < 0.5
+    expected = reconstruct(kspace * mask, axes=[*SIZES], **FILLED)
+
+    def found(kspace, mask):
+        turned = (array.T if order < 0 else array for array in (kspace, mask))
+        return reconstruct(*turned, axes=[*SIZES][::order], **FILLED)
+
+    assert snr(expected, found(kspace, mask)) > 100
+    assert snr(expected, found(kspace * mask, mask.squeeze())) > 100
+    with pytest.warns(UserWarning, match="took the mask's axes as .*slice.*; if they are .*time"):
+        found(kspace, mask.squeeze())
+    with pytest.raises(ValueError, match=re.escape(f"or {(3, 3, 12, 16)[::order]}")):
+        found(kspace, mask[:2])
 
 
 @pytest.mark.parametrize("kind", ["F", "D"])

@@ -28,12 +28,16 @@ UNITS = {
     r"(?<![a-z])rad(ians?)?\b": RADIANS,
     r"/\s*fov": PIXELS,
 }
+AXIS = re.compile(r"(?<![a-z])(?:k?_?([xyz])|(col|row|depth))(?![a-z])")
+LETTERS = {"col": "x", "row": "y", "depth": "z"}
 Row = list[str]
 
 
 def read(source: Source, role: str) -> Scan:
     check_memory(100 * source.path.stat().st_size)
     lines = re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", decode(source.path.read_bytes())))
+    if "[BLOCKS]" in lines:
+        raise DataError("it is a Pulseq sequence; pass it as the --trajectory of its scan")
     written, lines = lines, ["" if COMMENT.match(line) else line for line in lines]
     rows = {number: row for number, row in enumerate(_cells(lines), 1) if any(row)}
     # Titles and headings come first, and notes last.
@@ -55,8 +59,10 @@ def read(source: Source, role: str) -> Scan:
     values = np.array([[_value(row[n], line, n) for n in columns] for line, row in table.items()])
     values = values if values.imag.any() else values.real
     scan = _without_labels(values, heading, role)
-    above = next(filter(str.strip, reversed(written[: numeric[0] - 1])), "")
-    return _as_headed(scan, above.lower()) if role == "trajectory" else scan
+    if role == "trajectory":
+        above = [line.lower() for line in written[: numeric[0] - 1] if line.strip()]
+        _heed(above, scan, dict(zip(columns, values.T, strict=True)), width)
+    return scan
 
 
 def is_text(path: Path) -> bool:
@@ -142,13 +148,23 @@ def _without_labels(values: np.ndarray, heading: Row | None, role: str) -> Scan:
     return Scan(values, warnings=warnings)
 
 
-def _as_headed(scan: Scan, heading: str) -> Scan:
-    """A trajectory with its columns as depth, row and col, and with the unit of its heading."""
-    names = re.findall(r"(?<![a-z])k?_?([xyz])(?![a-z])", heading)
-    if sorted(names) == list("xyz"[: max(scan.array.shape[1], 2)]):
-        scan.data = scan.array[:, np.argsort(names)[::-1]]
-    scan.unit = next((unit for mark, unit in UNITS.items() if re.search(mark, heading)), None)
-    return scan
+def _heed(above: list[str], scan: Scan, columns: dict[int, np.ndarray], width: int) -> None:
+    """Give a trajectory the columns, as depth, row and col, and the unit that its heading names."""
+    heading = above[-1:]
+    for number, line in reversed([*enumerate(above)]):
+        bare = re.sub(r"\(.*?\)|\[.*?\]", "", line).lstrip('#%/" ')
+        cells = re.split(r"[,;\t|]", bare) if re.search(r"[,;\t|]", bare) else bare.split()
+        found = [(at, x or LETTERS[y]) for at, c in enumerate(cells) for x, y in AXIS.findall(c)]
+        places, names = [at for at, _ in found], [name for _, name in found]
+        if "".join(sorted(names)) not in ("xy", "xyz"):
+            continue
+        if len(cells) == width and len({*places} & {*columns}) == len(names):
+            scan.data = np.column_stack([columns[at][-len(scan.array) :] for at in places])
+        if len(names) == scan.array.shape[1]:
+            scan.data, heading = scan.array[:, np.argsort(names)[::-1]], above[number:]
+            break
+    text = " ".join(heading)
+    scan.unit = next((unit for mark, unit in UNITS.items() if re.search(mark, text)), None)
 
 
 def _is_pair(values: np.ndarray, role: str) -> bool:

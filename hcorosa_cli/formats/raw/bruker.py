@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.errors import DataError, reading, require
-from hcorosa_cli.formats.raw.readouts import EPI, LINE, MULTIBAND, Kind, Readouts, Space, listed
+from hcorosa_cli.formats.raw.readouts import (
+    CONTRAST,
+    EPI,
+    LINE,
+    MULTIBAND,
+    REPETITION,
+    Kind,
+    Readouts,
+    Space,
+    listed,
+)
 from hcorosa_cli.formats.raw.sorter import sort
 from hcorosa_cli.formats.scan import Scan, Source
 from hcorosa_cli.formats.table import bruker_files
@@ -136,7 +146,7 @@ def _lines(
     other, lines["slice"], echo = np.unravel_index(order[turn], (others, slices, echoes))
     lines["kind"], lines["coils"], lines["samples"] = Kind.IMAGING, coils, samples
     lines["step"] = steps[shot * train + echo_in_train]
-    lines["frame"][:, :3] = np.column_stack([repetition, other, echo])
+    lines["frame"][:, REPETITION], lines["frame"][:, CONTRAST] = repetition * others + other, echo
     lines["times"] = np.column_stack(
         [
             listed(given("EffectiveTE", given("ACQ_echo_time", [])).tolist(), echo),

@@ -33,7 +33,10 @@ def binned(readouts: Readouts, count: int) -> Readouts:
     nearest = np.full((keys.max() + 1, count), np.inf)
     np.minimum.at(nearest, keys, apart)
     # A line that the sequence skips at that moment stays a gap, for the solver to fill.
-    borrowed = (apart == nearest[keys]) & (apart < 0.6 * count * spacings[:, None])
+    # One that it never skips may still lack the phase that the next trigger cut short.
+    never_skipped = (np.bincount(keys)[keys] + 1.5) * spacings > 1
+    reach = np.where(never_skipped, np.inf, 0.6 * count * spacings)
+    borrowed = (apart == nearest[keys]) & (apart < reach[:, None])
     chosen, phases = np.nonzero(borrowed | (apart.argmin(1)[:, None] == np.arange(count)))
 
     sources = np.concatenate([np.flatnonzero(~gated), rows[chosen]])

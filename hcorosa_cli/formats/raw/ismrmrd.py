@@ -18,13 +18,13 @@ from hcorosa_cli.formats.raw.readouts import (
     EPI,
     LINE,
     MULTIBAND,
-    SET,
     TICK,
     Kind,
     Readouts,
     Space,
     kinds,
     listed,
+    listed_by_frame,
     number,
     turn_siemens,
 )
@@ -68,9 +68,10 @@ def read(source: Source, role: str) -> Scan:
         root, data = header.parse(file[group]["xml"]), file[group]["data"]
         blocks = [data[at : at + BLOCK]["head"].copy() for at in range(0, len(data), BLOCK)]
         lines, weakened = _lines(np.concatenate(blocks or [np.zeros(0, data.dtype["head"])]))
-    for column, (name, counter) in enumerate([("TE", CONTRAST), ("TR", SET), ("TI", SET)]):
-        values = header.values(root, f"sequenceParameters/{name}")
-        lines["times"][:, column] = listed(values, lines["frame"][:, counter])
+    echoes, *lists = (header.values(root, f"sequenceParameters/T{letter}") for letter in "ERI")
+    lines["times"][:, 0] = listed(echoes, lines["frame"][:, CONTRAST])
+    for column, values in enumerate(lists, 1):
+        lines["times"][:, column] = listed_by_frame(values, lines["frame"], len(echoes))
 
     def fetch(name: str, rows: np.ndarray) -> Iterator[np.ndarray]:
         with reading(source.path), open_file(source.path) as file:

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.errors import DataError
-from hcorosa_cli.formats.raw.readouts import AS_ARRAYS, EPI, MULTIBAND, Space, listed
+from hcorosa_cli.formats.raw.readouts import (
+    AS_ARRAYS,
+    CONTRAST,
+    EPI,
+    MULTIBAND,
+    Space,
+    listed,
+    listed_by_frame,
+)
 
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
 INVERTED = 1, 2  # of sPrepPulses.ucInversion
@@ -65,14 +73,20 @@ def space_of(scan: Measurement) -> Space:
     return Space(matrix, view * oversampling, wanted.astype(int), view, doubtful=is_pulseq(scan))
 
 
-def times_of(scan: Measurement, counters: np.ndarray) -> np.ndarray:
+def times_of(scan: Measurement, frames: np.ndarray) -> np.ndarray:
     """TE, TR and TI in microseconds. The protocol keeps values that the sequence doesn't use."""
     echoes, repetitions, inversions = (
         [value or 0 for value in setting(scan, name) or ()] for name in ("alTE", "alTR", "alTI")
     )
     inversions *= setting(scan, "sPrepPulses.ucInversion") in INVERTED
-    numbers = counters["Eco"], 0 * counters["Eco"], counters["Set"]
-    return np.column_stack([*map(listed, (echoes, repetitions, inversions), numbers)])
+    contrasts = frames[:, CONTRAST]
+    return np.column_stack(
+        [
+            listed(echoes, contrasts),
+            listed(repetitions, 0 * contrasts),
+            listed_by_frame(inversions, frames, len(echoes)),
+        ]
+    )
 
 
 def correction_factors(scan: Measurement, coils: int, notes: list[str]) -> np.ndarray:

@@ -9,10 +9,10 @@ import numpy as np
 from hcorosa_cli.arrays.values import as_numbers, check_numeric
 from hcorosa_cli.errors import DataError, NamedError
 from hcorosa_cli.formats.paths import sequences_beside
-from hcorosa_cli.formats.raw.images import occurrence
 from hcorosa_cli.formats.raw.readouts import LINE, Kind, Readouts, Space, kinds, number
 from hcorosa_cli.formats.raw.sequence import Sequence, read_sequence, signature
 from hcorosa_cli.formats.raw.sorter import sort
+from hcorosa_cli.formats.raw.visits import count_frames, places_of
 from hcorosa_cli.formats.scan import Scan
 
 ON_GRID = 0.05  # of a step
@@ -48,9 +48,14 @@ def placed_array(array: np.ndarray, path: Path) -> Scan:
     return sort(placed(readouts, path, sequence), "kspace")
 
 
-def placed(readouts: Readouts, path: Path, sequence: Sequence | None = None) -> Readouts:
+def placed(
+    readouts: Readouts, path: Path, sequence: Sequence | None = None, stopped: bool = False
+) -> Readouts:
     """With the sequence's roles, counters and field of view, and its trajectory if off the grid."""
-    sequence, lines = sequence or read_sequence(path), readouts.lines.copy()
+    sequence, measured = sequence or read_sequence(path), readouts.lines
+    # Frames and the matrix follow from the whole sequence, so a stopped scan is played to its end.
+    left = -measured["samples"].sum() % sequence.lengths.sum() if stopped else 0
+    lines = np.append(measured, measured[-1:].repeat(left // measured["samples"][-1:].clip(1)))
     starts, events, runs = _matched(lines["samples"], sequence, path)
     _label(lines, sequence, events, runs)
     paths = [sequence.points[at : at + n] for at, n in zip(starts, lines["samples"], strict=True)]
@@ -72,21 +77,23 @@ def placed(readouts: Readouts, path: Path, sequence: Sequence | None = None) -> 
     lines["directions"], view = lines["directions"][:, order], view[order]
     own, rank = [paths[row][:, order[: encoded.sum()]] for row in rows], int(encoded.sum())
 
-    space = _onto_grid(lines, rows, own, view)
-    if space is not None:
-        _time(lines, rows, own, [sequence.ages[at:] for at in starts[rows]], sequence.repetition)
-        return replace(readouts, lines=lines, spaces=[space], fetch_points=None)
+    shots = number(runs, sequence.shots[events])[rows]
+    if (space := _onto_grid(lines, rows, own, view, shots)) is not None:
+        _time(lines, rows, own, sequence, starts, events)
+        return replace(readouts, lines=lines[: len(measured)], spaces=[space], fetch_points=None)
     reach = np.max([abs(points).max(0) for points in own], 0)
     matrix = np.append(2 * np.ceil(reach * view[:rank] - 0.1), [1] * (3 - rank)).astype(int)
-    ends = np.array([np.append(points[0], points[-1]) * np.tile(view[:rank], 2) for points in own])
-    _count_repeats(lines, rows, number((ends / ON_GRID).round()))
-    _time(lines, rows, own, [sequence.ages[at:] for at in starts[rows]], sequence.repetition)
+    matrix[1] = _square(matrix, view, 1)
+    count_frames(lines, rows, shots, *places_of([points * view[:rank] for points in own]))
+    _time(lines, rows, own, sequence, starts, events)
 
     def fetch_points(wanted: np.ndarray) -> Iterator[np.ndarray]:
         return (paths[row][:, order[:rank]] * (view / matrix)[:rank] for row in wanted)
 
     space = Space(matrix, view, matrix, view)
-    return replace(readouts, lines=lines, spaces=[space], fetch_points=fetch_points)
+    return replace(
+        readouts, lines=lines[: len(measured)], spaces=[space], fetch_points=fetch_points
+    )
 
 
 def _order(shape: tuple[int, ...], layout: tuple[int, ...]) -> list[int] | None:
@@ -123,7 +130,7 @@ def _label(lines: np.ndarray, sequence: Sequence, events: np.ndarray, runs: np.n
     def label(name: str) -> np.ndarray:
         return sequence.labels.get(name, np.zeros(len(sequence.lengths), int))[events]
 
-    noise = (label("NOISE") > 0) | ~sequence.excited[events]
+    noise = (label("NOISE") > 0) | (sequence.shots[events] == 0)
     lines["kind"] = kinds(noise, label("NAV") > 0, label("REF") > 0, label("IMA") > 0)
     lines["frame"] = np.column_stack([label(name) for name in FRAME_LABELS])
     lines["frame"][:, 0] = number(runs, label("REP"))
@@ -135,7 +142,11 @@ def _label(lines: np.ndarray, sequence: Sequence, events: np.ndarray, runs: np.n
 
 
 def _onto_grid(
-    lines: np.ndarray, rows: np.ndarray, paths: list[np.ndarray], view: np.ndarray
+    lines: np.ndarray,
+    rows: np.ndarray,
+    paths: list[np.ndarray],
+    view: np.ndarray,
+    shots: np.ndarray,
 ) -> Space | None:
     """Number the lines and give their space, if they fall on a grid and are no EPI."""
     pitch = abs(paths[0][-1, 0] - paths[0][0, 0]) / max(len(paths[0]) - 1, 1)
@@ -158,7 +169,7 @@ def _onto_grid(
     trial["step"][rows, : len(steps)], trial["reverse"][rows] = counters[:, 1:], signs < 0
     echoes = np.where(signs > 0, -counters[:, 0], lines["samples"][rows] - 1 - counters[:, 0])
     trial["centre"][rows] = echoes
-    _count_repeats(trial, rows, number(counters[:, 1:]))
+    count_frames(trial, rows, shots, *[number(counters[:, 1:])] * 2)
     images = number(trial["frame"][rows], trial["slice"][rows])
     if number(images, signs).max() > images.max():
         return None
@@ -167,19 +178,36 @@ def _onto_grid(
     high = np.append((lines["samples"][rows] - 1 - echoes).max(), counters[:, 1:].max(0))
     matrix = np.append(np.maximum(2 * np.maximum(-low, high), high - low + 1), 1)[:3]
     encoded = np.append(1 / np.array([pitch, *steps]), view[2])[:3]
+    if len(taken := np.unique(counters[:, 1])) < matrix[1]:
+        matrix[1] = _square(matrix, encoded, np.diff(taken).max())
     wanted = np.minimum(view, encoded)
     return Space(matrix, encoded, np.rint(matrix * wanted / encoded).astype(int), wanted, (0, 0))
 
 
+def _square(matrix: np.ndarray, view: np.ndarray, gap: int) -> int:
+    """The rows that make pixels square, if lines with this `gap` could just have missed them."""
+    rows = round(matrix[0] * view[1] / view[0])
+    return int(rows if 0 < rows - matrix[1] <= 2 * gap else matrix[1])
+
+
 def _time(
-    lines: np.ndarray, rows: np.ndarray, paths: list[np.ndarray], ages: list[np.ndarray], tr: float
+    lines: np.ndarray,
+    rows: np.ndarray,
+    paths: list[np.ndarray],
+    sequence: Sequence,
+    starts: np.ndarray,
+    events: np.ndarray,
 ) -> None:
-    """A frame's TE is the age of its sample that is nearest to the centre of k-space."""
+    """A frame's TE and TI are those of its sample that is nearest to the centre of k-space."""
     distances = [np.linalg.norm(points, axis=1) for points in paths]
     frames, least = number(lines["frame"][rows]), np.array([d.min() for d in distances])
     for frame in range(frames.max() + 1):
-        central = np.where(frames == frame, least, np.inf).argmin()
-        lines["times"][rows[frames == frame]] = ages[central][distances[central].argmin()], tr, 0
+        central, own = np.where(frames == frame, least, np.inf).argmin(), rows[frames == frame]
+        lines["times"][own] = (
+            sequence.ages[starts[rows[central]] + distances[central].argmin()],
+            np.median(sequence.periods[events[own]]),
+            sequence.recoveries[events[rows[central]]],
+        )
 
 
 def _step(places: np.ndarray, usual: float) -> float:
@@ -187,15 +215,3 @@ def _step(places: np.ndarray, usual: float) -> float:
     gaps = np.diff(np.sort(places))
     least = gaps[gaps > ON_GRID * usual].min(initial=usual)
     return usual if least > (1 - 1e-3) * usual else np.ptp(places) / round(np.ptp(places) / least)
-
-
-def _count_repeats(lines: np.ndarray, rows: np.ndarray, places: np.ndarray) -> None:
-    """Where no label tells them apart, the visits to each place in k-space are frames."""
-    own = lines[rows]
-    keys = number(own["frame"], own["slice"], own["average"], own["kind"], places)
-    counts = np.bincount(keys)
-    # A few more visits are navigators or dummies, which the sorter weighs by their content.
-    if counts.min() > 1:
-        turns = np.maximum(occurrence(keys) - (counts[keys] - counts.min()), -1)
-        lines["frame"][rows, 1] = number(own["frame"][:, 1], turns.clip(0))
-        lines["kind"][rows[turns < 0]] = Kind.OTHER

@@ -107,6 +107,16 @@ def listed(values: Sequence[float], numbers: np.ndarray) -> np.ndarray:
     return np.array([*values, 0])[np.where(numbers < len(values), numbers, -(len(values) > 1))]
 
 
+def listed_by_frame(values: Sequence[float], frames: np.ndarray, echoes: int) -> np.ndarray:
+    """As `listed`, by the sets, or else by a counter that counts as far as the list is long.
+
+    Contrasts can be that counter unless they are the header's `echoes`.
+    """
+    counters = [SET, PHASE, REPETITION, CONTRAST][: 3 + (echoes < 2)]
+    fitting = (n for n in counters if frames[:, n].max(initial=0) == len(values) - 1)
+    return listed(values, frames[:, SET if frames[:, SET].any() else next(fitting, SET)])
+
+
 def turn_siemens(lines: np.ndarray, is_3d: bool = False) -> None:
     """Siemens' directions assume a forward DFT, so ours run the other way along encoded axes."""
     is_3d |= len(set(lines["step"][lines["kind"] == Kind.IMAGING, 1])) > 1

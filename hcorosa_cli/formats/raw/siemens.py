@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import compress, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +56,9 @@ def read(source: Source, role: str) -> Scan:
     if source.selector not in (None, *numbers):
         raise DataError(f"its measurements are numbered {', '.join(numbers)}")
     *earlier, scan = found[: int(source.selector or len(found))]
+    if not (scan["places"] or scan.get("ended")):
+        whole = f"; the one before it is {source.path}:{len(earlier)}" if earlier else ""
+        raise DataError(f"it is cut off before measurement {len(earlier) + 1}'s first line{whole}")
     notes = []
     if not source.selector and not all(map(is_adjustment, earlier)):
         example = f"{source.path}:1"
@@ -107,7 +110,7 @@ def _as_played(readouts: Readouts, scan: Measurement, source: Source) -> Readout
     variant = str(setting(scan, "tSequenceVariant", "Dicom")).lower()
     known = variant if re.fullmatch("[0-9a-f]{32}", variant) else None
     if path := pulseq.find_sequence(source.path, source.sequence, known):
-        return pulseq.placed(readouts, path)
+        return pulseq.placed(readouts, path, stopped=not scan.get("ended"))
     readouts.warnings.append(
         "it is a Pulseq scan, and no .seq file beside it has the hash in its header, so its lines "
         "are taken as Cartesian; for any other sequence, name the file with --trajectory"
@@ -121,7 +124,8 @@ def _measurements(path: Path) -> list[Measurement]:
         raise DataError("it is Siemens raw data; end its name in .dat")
     with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
         library = require("twixtools", "scanner", "reading Siemens raw data")
-        found = list(library.read_twix(str(path), parse_data=False, verbose=False))
+        count, whole = _counts(path)
+        found = list(library.read_twix(str(path), range(whole), parse_data=False, verbose=False))
     # The library's own walk over the blocks never ends in some damaged files.
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -143,7 +147,22 @@ def _measurements(path: Path) -> list[Measurement]:
                 if at <= end and not (scan["ended"] or block.is_flag_set("SYNCDATA")):
                     scan["heads"] += bytes(block.mdh)
                     scan["places"].append(block.mem_pos)
-    return found
+    return found + [{"places": []}] * (count > whole)
+
+
+def _counts(path: Path) -> tuple[int, int]:
+    """Of the file's measurements, and of those whose protocol is there in full."""
+    from twixtools.hdr_def import MultiRaidFileHeader
+    from twixtools.helpers import idea_version_check
+
+    with path.open("rb") as file:
+        several, count = idea_version_check(file)
+    starts = [0]
+    if several:
+        starts = np.fromfile(path, MultiRaidFileHeader, 1)[0]["entry"]["off_"][:count].tolist()
+    size = path.stat().st_size
+    whole = (at + 4 < size >= at + np.fromfile(path, "<u4", 1, offset=at).item() for at in starts)
+    return len(starts), len([*takewhile(bool, whole)])
 
 
 def _heads(scan: Measurement) -> np.ndarray:
@@ -188,7 +207,7 @@ def _lines(scan: Measurement) -> np.ndarray:
         # The protocol has no dwell time for noise: it is 5 µs, or a readout of 7.68 ms.
         own = 5 if is_adjustment(scan) else 7680 / lines["samples"].clip(1)
         lines["dwell"] = np.where(noise, own, setting(scan, "sRXSPEC.alDwellTime.0") / 1000)
-        lines["times"] = times_of(scan, counters) / 1000
+        lines["times"] = times_of(scan, lines["frame"]) / 1000
     return lines
 
 

@@ -32,6 +32,9 @@ def array(name, role="kspace"):
         'sep=,\n"0,5","-0,25"\r"0,125",0\r"-0,001","0,375"',
         "  0.5  -0.25\n 0.125 0\n-0.001 +0.375\n",
         ",ky,kx\n0,0.5,-0.25\n1,0.125,0\n2,-0.001,0.375\n",
+        "kx,ky\n1/px,1/px\n# by a script\n-0.25,0.5\n0,0.125\n0.375,-0.001\n",
+        "# kx ky  (matrix 32 x 32)\n-0.25 0.5\n0 0.125\n0.375 -0.001\n",
+        "t,col,row,dcf\n0,-0.25,0.5,1\n4,0,0.125,2\n8,0.375,-0.001,1\n",
     ],
 )
 def test_text_however_it_was_saved(text, encoding):

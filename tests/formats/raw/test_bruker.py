@@ -120,7 +120,7 @@ def test_paravision_360_plays_each_slices_echoes_and_train_in_turn(run, images, 
     monkeypatch.setattr(bruker, "_block", lambda *_: (2, 32, 128))
     scan = load(locate("7"), "kspace")
     assert snr(1e6 * np.multiply.outer([[1, 3, 5], [2, 4, 6]], fft(images)), scan.array) > 80
-    assert scan.times["EchoTime"] == [0.009, 0.027]
+    assert (scan.times["EchoTime"], scan.times["EchoNumber"]) == ([0.009, 0.027], [1, 2])
 
 
 def test_a_slabs_centre_lies_at_its_offset(images):

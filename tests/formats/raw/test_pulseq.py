@@ -1,5 +1,6 @@
 """Sequences made by pypulseq, with samples from where their design means them to lie."""
 
+import itertools
 import warnings
 from pathlib import Path
 
@@ -7,6 +8,9 @@ import numpy as np
 import pytest
 from support import exact_dft, snr
 from twix import measurement, write
+
+from hcorosa_cli.formats.access import load
+from hcorosa_cli.formats.paths import locate
 
 pp = pytest.importorskip("pypulseq")
 SIDE, VIEW = 32, 0.2
@@ -152,3 +156,69 @@ def test_a_sequence_is_never_guessed_or_mistaken(run, image, spokes):
     Path("any.seq").write_text(text)
     write(measurement([(line[None], {}) for line in spokes[1:]], tSequenceFileName='"pulseq"'))
     assert "any.seq: it plays 40 readouts of 64 samples" in run(named, status=1).stderr
+
+
+def times():
+    return load(locate("meas.dat"), "kspace").times
+
+
+ROWS = range(-SIDE // 2, SIDE // 2)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_spoke_again_after_its_pulse_is_an_echo_and_after_another_a_full_circle(way, run, image):
+    design = Design()
+    for angle in np.arange(50) * np.pi / 25:
+        design.pulse()
+        for echo in range(2):
+            design.read((0, 0), way**echo * np.array([np.sin(angle), np.cos(angle)]), 0.3**echo)
+    design.save(image)
+    result(run, np.multiply.outer([1, 0.3], image), "-o x.npy", 14)
+    assert times()["EchoNumber"] == [1, 2]
+
+
+def test_each_repetition_of_an_epi_keeps_its_own_central_line(run, image):
+    design = Design()
+    for gain in 1, 3:
+        design.pulse()
+        for row, way in [(0, 1), (0, -1), (0, 1), *((row, (-1) ** (row % 2)) for row in ROWS)]:
+            design.line(row, way, gain)
+    design.save(image)
+    result(run, np.multiply.outer([1, 3], image))
+    assert times()["RepetitionNumber"] == [1, 2]
+    assert "EchoNumber" not in times()
+
+
+def test_a_stopped_scan_keeps_its_repetitions_apart(image):
+    design = Design()
+    for gain, row in itertools.product([1, 2, 4], ROWS):
+        design.pulse()
+        design.line(row, 1, gain)
+    design.save(image)
+    whole, content = load(locate("meas.dat"), "kspace").array, Path("meas.dat").read_bytes()
+    Path("meas.dat").write_bytes(content[: len(content) - 5000])
+    found = load(locate("meas.dat"), "kspace").array
+    assert 20 < found[2].any(-1).sum() < SIDE
+    np.testing.assert_array_equal(found, whole * (found != 0))
+
+
+def test_each_frame_has_its_own_tr_and_ti(image):
+    design = Design()
+    for (frame, wait), row in itertools.product(enumerate([0.05, 0.25]), ROWS):
+        design.pulse(np.pi, "inversion")
+        design.seq.add_block(pp.make_delay(wait))
+        design.pulse()
+        design.line(row, 1, 1, pp.make_label("SET", "SET", frame))
+    design.save(image)
+    assert times()["InversionTime"] == pytest.approx([0.051, 0.251], abs=1e-4)
+    assert np.diff(times()["RepetitionTime"]) == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("rows", [ROWS[8:], ROWS[1::3], ROWS[2::4]])
+def test_lines_that_stop_short_of_the_edge_keep_the_matrix(rows, image):
+    design = Design()
+    for row in sorted({*rows, -1, 0, 1}):
+        design.pulse()
+        design.line(row)
+    design.save(image)
+    assert load(locate("meas.dat"), "kspace").array.shape[-2:] == (SIDE, SIDE)

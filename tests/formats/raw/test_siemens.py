@@ -182,6 +182,37 @@ def test_a_retrospective_cine_is_binned_by_the_time_since_the_trigger(wanted, ks
     assert not scan.warnings
 
 
+@pytest.mark.parametrize("skipped", [1, 2])
+def test_a_cines_gaps_are_those_of_its_sequence_and_not_of_its_triggers(skipped, kspace):
+    lines = []
+    for rows, beat in zip(np.split(np.arange(40), 5), (171, 153, 166, 158, 174), strict=True):
+        for n, clock in enumerate(range(0, beat, 2)):
+            lines += plain(kspace, [rows[n % 8]], phs=n // 8, clock=clock) * (
+                (n // 8 + n) % skipped == 0
+            )
+    gating = {"sPhysioImaging.lMethod1": 8, "sPhysioImaging.lRetroGatedImages": 10}
+    write(measurement(lines, **gating))
+    filled = load(locate("meas.dat"), "kspace").array.any((1, 3)).mean()
+    assert filled == 1 if skipped == 1 else 0.5 < filled < 0.7
+
+
+@pytest.mark.parametrize("into", [-3000, 2, 500])
+def test_a_cut_before_the_last_measurements_lines_spares_the_others(into, kspace):
+    write(first := measurement(plain(kspace)), first)
+    Path("meas.dat").write_bytes(Path("meas.dat").read_bytes()[: 10240 + len(first) + into])
+    with pytest.raises(ValueError, match=r"cut off before measurement 2.* meas\.dat:1"):
+        load(locate("meas.dat"), "kspace")
+    assert load(locate("meas.dat:1"), "kspace").array.any((0, 2)).sum() > 36
+
+
+@pytest.mark.parametrize("counter", ["rep", "eco", "phs"])
+def test_inversion_times_follow_the_counter_that_counts_them(counter, kspace):
+    lines = [line for n in range(2) for line in plain(kspace, **{counter: n})]
+    times = {"alTE[0]": 2460, "alTI[0]": 100000, "alTI[1]": 400000, "sPrepPulses.ucInversion": 2}
+    write(measurement(lines, **times))
+    assert load(locate("meas.dat"), "kspace").times["InversionTime"] == [0.1, 0.4]
+
+
 def test_each_frames_times_reach_the_sidecar_and_dicom(run, kspace):
     lines = [line for rep, eco in np.ndindex(2, 2) for line in plain(kspace, rep=rep, eco=eco)]
     times = {"alTE[0]": 2460, "alTE[1]": 4920, "alTE[2]": 9000, "alTR[0]": 20000, "alTI[0]": 300000}
@@ -195,6 +226,10 @@ def test_each_frames_times_reach_the_sidecar_and_dicom(run, kspace):
     run(f"recon --kspace meas.dat --format dicom {FILLED} x")
     last = pydicom.dcmread("x/hcorosa_00004.dcm")
     assert (last.EchoTime, last.EchoNumbers, last.InversionTime) == (4.92, 2, 300)
+    run(f"recon --kspace meas.dat {FILLED} x.dcm")
+    last = pydicom.dcmread("x.dcm").PerFrameFunctionalGroupsSequence[-1]
+    assert last.MREchoSequence[0].EffectiveEchoTime == 4.92
+    assert last.MRModifierSequence[0].InversionTimes == 300
 
 
 @pytest.mark.parametrize("room", [1 << 30, 400_000])

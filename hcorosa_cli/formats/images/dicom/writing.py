@@ -27,6 +27,12 @@ from hcorosa_cli.formats.table import split_name
 LEVELS = 2**16 - 1
 TAGS = {name: name for name in ("EchoTime", "RepetitionTime", "InversionTime")}
 TAGS["TriggerDelayTime"] = "TriggerTime"
+GROUPS = {
+    "EchoTime": ("MREchoSequence", "EffectiveEchoTime"),
+    "RepetitionTime": ("MRTimingAndRelatedParametersSequence", "RepetitionTime"),
+    "InversionTime": ("MRModifierSequence", "InversionTimes"),
+    "TriggerDelayTime": ("CardiacSynchronizationSequence", "NominalCardiacTriggerDelayTime"),
+}
 
 
 def write(scan: Scan, path: Path, staging: Staging) -> None:
@@ -95,6 +101,15 @@ def _timing(times: Times, frame: int) -> Dataset:
     return found
 
 
+def _timing_groups(times: Times, frame: int) -> dict[str, list[Dataset]]:
+    """A frame's times in milliseconds, where an Enhanced MR image keeps them."""
+    return {
+        group: [item(**{tag: float(f"{1000 * times[name][frame]:.6g}")})]
+        for name, (group, tag) in GROUPS.items()
+        if name in times
+    }
+
+
 def _multiframe(scan: Scan, array: np.ndarray) -> Dataset:
     """Parametric Map Storage, the one image class with float pixels.
 
@@ -139,6 +154,7 @@ def _multiframe(scan: Scan, array: np.ndarray) -> Dataset:
             ],
             PlanePositionSequence=[placement.position(place)],
             RealWorldValueMappingSequence=[mappings[part]],
+            **_timing_groups(scan.times, time),
         )
         for time, place, part in np.ndindex(frames.shape[:3])
     ]
