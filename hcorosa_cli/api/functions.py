@@ -18,7 +18,7 @@ from hcorosa_cli.errors import OptionError, blame
 from hcorosa_cli.formats.paths import locate
 from hcorosa_cli.inspection.axes import slices_last
 from hcorosa_cli.metrics import compare, gain_warning
-from hcorosa_cli.reconstruction.options import Options
+from hcorosa_cli.reconstruction.options import Options, parse_shape
 from hcorosa_cli.simulation.measure import Experiment, measure, parse_share, subject
 
 AxisNames = str | Sequence[str] | None
@@ -85,7 +85,7 @@ def reconstruct(
     keep_phase: bool = False,
     maps: np.ndarray | None = None,
     trajectory: np.ndarray | None = None,
-    shape: tuple[int, ...] | None = None,
+    shape: str | int | Sequence[int] | None = None,
     denoiser: str | Path | None = None,
     jobs: int | None = 1,
     joint: str = Options.joint,
@@ -148,6 +148,7 @@ def _solved(keywords: dict[str, Any], with_maps: bool, progress: bool = False) -
     with speaking_python():
         jobs = keywords.pop("jobs")
         keywords |= {"axes": parse_axes(keywords["axes"]), "map_sets": str(keywords["map_sets"])}
+        keywords["shape"] = parse_shape(keywords["shape"])
         options = Options(**keywords).checked()
         if (options.method == "pnp") != ("denoiser" in given):
             raise OptionError("the method pnp and a denoiser go together")

@@ -78,6 +78,9 @@ class Solution:
             digests = {role: digest_of(source) for role, source in files.items()}
             self._study.write(outputs, {"asked": self._options.record(), "inputs": digests})
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return self.image.astype(dtype or self.image.dtype, copy=bool(copy))
+
     def __repr__(self) -> str:
         return f"<Solution: {summary(self._study.work)}>"
 

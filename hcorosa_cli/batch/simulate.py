@@ -61,7 +61,7 @@ class SimulateJob(Job):
         if "image" in self.contents:
             scans["image"] = self.image.whole(), self.image.axes
         density = self.experiment.density if off_grid else float(mask.mean())
-        found = {"density": density, "sigma": sigma, "fft": "centered"}
+        found = {"density": density, "sigma": sigma, "fft": None if off_grid else "centered"}
         with staged() as staging:
             for content, output in zip(self.contents, self.outputs, strict=True):
                 array, axes = scans[content]

@@ -1,6 +1,5 @@
 """`hcorosa recon`."""
 
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -24,7 +23,7 @@ from hcorosa_cli.formats.paths import holds_only_our_series
 from hcorosa_cli.formats.scan import STREAM, Source
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.process.parallel import Workers, cores, local_workers
-from hcorosa_cli.reconstruction.options import CHOICES, Options
+from hcorosa_cli.reconstruction.options import CHOICES, Options, parse_shape
 from hcorosa_cli.report.figures import PREVIEW_SUFFIXES, check_figure
 
 SECTIONS = {
@@ -55,12 +54,10 @@ def _choice(name: str, text: str) -> Any:
 
 
 def _shape(ctx: object, param: object, text: str | None) -> tuple[int, ...] | None:
-    if text is None:
-        return None
-    if not re.fullmatch(r"\s*\d+\s*([xX×,]\s*\d+\s*){0,2}", text):
-        raise click.BadParameter(f"{text!r} is not a size such as 256x256 or 32x112x80")
-    sides = tuple(map(int, re.findall(r"\d+", text)))
-    return sides * 2 if len(sides) == 1 else sides
+    try:
+        return parse_shape(text)
+    except OptionError:
+        raise click.BadParameter(f"{text!r} is not a size such as 256x256 or 32x112x80") from None
 
 
 @click.command(cls=SectionedCommand, sections=SECTIONS, epilog=EXAMPLES)

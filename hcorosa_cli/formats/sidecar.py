@@ -93,7 +93,8 @@ def apply(scan: Scan, path: Path) -> None:
                     f"it changed after {name} was written; if its axes didn't, pass --axes {names}"
                 )
             return
-        scan.order, scan.fft = None, "centered" if record["content"] == "kspace" else None
+        on_grid = record["content"] == "kspace" and not record.get("options", {}).get("off_grid")
+        scan.order, scan.fft = None, "centered" if on_grid else None
         if scan.axes is None:
             scan.axes = parse_axes(record["axes"])
         elif "depth" in (record["axes"] or ()):  # image formats hold it in the place of slices

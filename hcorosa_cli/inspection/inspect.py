@@ -71,9 +71,9 @@ def inspect(inputs: Inputs, hints: Hints) -> Measurement:
 
 
 def _axes_by_maps(kspace: Stored, maps: Stored) -> Axes | None:
-    """Maps of the shape of its last three axes show that k-space has coils."""
+    """Maps of several coils, with its last two sides, show that k-space has coils."""
     own, theirs = ([side for side in one.data.shape if side > 1] for one in (kspace, maps))
-    if len(own) not in (3, 4) or own[-3:] != theirs[-3:]:
+    if len(own) not in (3, 4) or len(theirs) < 3 or own[-2:] != theirs[-2:]:
         return None
     if len(own) == 3 and 2 * own[2] <= min(own[:2]) and own[2] <= 64:
         return "row", "col", "coil"

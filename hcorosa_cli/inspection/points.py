@@ -45,10 +45,17 @@ def checked_points(
 
 
 def readout_axis(points: np.ndarray) -> int:
+    """The axis of (..., axis) along which samples follow one another. In doubt, the last."""
     # Neighbouring spokes all but meet in the centre, whereas each one runs from there to the edge.
     distance = np.linalg.norm(points, axis=-1)
-    spans = [np.ptp(distance, axis).mean() for axis in range(distance.ndim)]
-    return int(np.argmax(spans)) if max(spans) > 1.5 * spans[-1] else distance.ndim - 1
+    spans = np.array([np.ptp(distance, axis).mean() for axis in range(distance.ndim)])
+    *others, last = np.flatnonzero(1.5 * spans >= spans.max()).tolist()
+
+    def pitch(axis: int) -> float:
+        return float(np.linalg.norm(np.diff(points, axis=axis), axis=-1).mean())
+
+    # An EPI spans both of its axes, but the same sample of the next line lies far away.
+    return next((axis for axis in others if 4 * pitch(axis) < pitch(last)), last)
 
 
 def steps_of(points: np.ndarray) -> np.ndarray:
@@ -91,6 +98,8 @@ def _unit_advice(points: np.ndarray, named: str | None) -> str:
         return f"it is in {named}, which needs a voxel's size; multiply it by that, or pass --like"
     if points.min() >= 0 and SHORTEST < reach <= 1.01:
         guess = "it seems to run from 0 to 1, so subtract 0.5"
+    elif points.min() >= 0 and reach > 1:
+        guess = "it seems to count from a corner of k-space, so first subtract its centre"
     elif reach < SHORTEST:
         guess = f"if its edge is the image's resolution, multiply it by {0.5 / (reach or 1):.4g}"
     else:

@@ -10,7 +10,7 @@ from hcorosa_cli.arrays.stack import Stack, stack_of
 from hcorosa_cli.arrays.values import check_numeric
 from hcorosa_cli.errors import DataError
 from hcorosa_cli.inspection.inputs import Hints, Stored
-from hcorosa_cli.inspection.points import checked_points, steps_of
+from hcorosa_cli.inspection.points import checked_points, readout_axis, steps_of
 
 
 class Paths(NamedTuple):
@@ -28,13 +28,15 @@ class Paths(NamedTuple):
 def arrange_samples(
     kspace: Stored, path: Stored, hints: Hints, warn: Callable[[str], None]
 ) -> tuple[Stack, Paths]:
-    """The samples with each coil's in one row, and where they lie.
+    """The samples with each coil's in one row, readout after readout, and where they lie.
 
     The samples have the trajectory's shape, with any other axes all before it or all after it. A
     single one is the coils. The trajectory may have axes for the frames and slices too.
     """
     given = checked_points(path, hints.shape, kspace.voxel, warn)
     samples, names, both = _matched(kspace, np.concatenate([given, steps_of(given)], -1))
+    along = readout_axis(both[0, 0, ..., : given.shape[-1]])
+    samples, both = np.moveaxis(samples, len(names) + along, -1), np.moveaxis(both, 2 + along, -2)
     if given.shape[-1] == 3 and {"slice", "depth"} & set(names):
         raise DataError("a 3-D trajectory measures one volume, so it has no slice or depth axis")
     if hints.spokes_per_frame:
@@ -93,7 +95,9 @@ def _spreads(points: np.ndarray, names: list[str]) -> list[np.ndarray]:
         spreads.append(points if batch[0] == "time" else points.swapaxes(0, 1))
     spreads += [end[:, None] for end in ends if "time" in batch]
     spreads += [end[None] for end in ends if set(batch) - {"time"}]
-    return [*spreads, points[None, None]]
+    spreads.append(points[None, None])
+    # BART has samples before spokes, and NumPy's users the reverse.
+    return [*spreads, *(spread.swapaxes(-3, -2) for spread in spreads if spread.ndim > 4)]
 
 
 def _framed(
@@ -102,9 +106,6 @@ def _framed(
     """Samples, and points with their steps, with a first axis of frames of `count` spokes."""
     if both.ndim != 4:
         raise DataError("--spokes-per-frame needs it as (spoke, sample, axis)", "trajectory")
-    distance = np.linalg.norm(both[0, ..., : both.shape[-1] // 2], axis=-1)
-    if np.ptp(distance, 0).mean() > np.ptp(distance, 1).mean():
-        samples, both = samples.swapaxes(-2, -1), both.swapaxes(1, 2)
     slices, spokes, *rest = both.shape
     frames, spare = divmod(spokes, count)
     if not frames:

@@ -1,9 +1,13 @@
 """The options of a reconstruction, checked once."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from hcorosa_cli.acquisition.delays import parse_delays
 from hcorosa_cli.arrays.axes import Axes
@@ -128,7 +132,6 @@ class Options:
             method=self.recipe.name,
             lam=lam if lam in ("auto", "best") else _weight("--lambda must be auto, best or", lam),
             delays=parse_delays(self.delays, ("auto", "none")),
-            shape=self.shape and tuple(self.shape),
             **dropped,
         )
 
@@ -153,6 +156,17 @@ class Options:
         """About how many iterations one resolved solve takes."""
         stages = 1 if self.cycles is None else max(self.levels or 0, 1) + 1 + self.cycles
         return stages * (self.iterations or 0)
+
+
+def parse_shape(given: str | int | Sequence[int] | None) -> Shape | None:
+    """From "256x192", from the sides, or from the one side of a square."""
+    if given is None:
+        return None
+    text = "x".join(map(str, np.ravel(given)))
+    if not re.fullmatch(r"\s*\d+\s*([xX×,]\s*\d+\s*)*", text):
+        raise OptionError(f"--shape takes a size such as 256x256 or 32x112x80; got {given!r}")
+    sides = tuple(map(int, re.findall(r"\d+", text)))
+    return sides * 2 if len(sides) == 1 else sides
 
 
 def _weight(rule: str, value: str | float) -> float:

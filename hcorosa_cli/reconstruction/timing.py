@@ -17,20 +17,15 @@ def find_delays(found: Measurement, asked: str | tuple[float, ...]) -> Delays | 
     if not found.paths or asked == "none":
         return None
     rank = found.paths.given.shape[-1]
-    if isinstance(asked, tuple):
-        delays: Delays | None = Delays.given(asked, rank)
-    else:
-        points, steps, samples = _strongest(found)
-        # A stack's spokes cross in its central partition.
-        central = ~points[: len(points) - rank].any(0)
-        own = (
-            points[-rank:, central],
-            steps[-rank:, central],
-            samples[:, central],
-            found.grid[-rank:],
-        )
-        axis = epi_axis(own[1]) if rank == 2 else None
-        delays = spoke_delays(*own) if axis is None else epi_delays(*own, axis)
+    given = Delays.given(asked, rank) if isinstance(asked, tuple) else None
+    points, steps, samples = _strongest(found)
+    # A stack's spokes cross in its central partition.
+    central = ~points[: len(points) - rank].any(0)
+    own = points[-rank:, central], steps[-rank:, central], samples[:, central], found.grid[-rank:]
+    axis = epi_axis(own[1]) if rank == 2 else None
+    delays = spoke_delays(*own) if axis is None else epi_delays(*own, axis)
+    if given:  # they say nothing of the eddy currents
+        delays = given._replace(phase=(delays or given).phase)
     return delays and delays.lifted(len(found.grid))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import bart, exact_dft, gaussian, needs, radial_spokes, read_cfl, snr, with_phase
 
-from hcorosa_cli import reconstruct
+from hcorosa_cli import reconstruct, score, solve
 from hcorosa_cli.calibration.delays import Crossing, spoke_delays
 from hcorosa_cli.calibration.ghost import epi_axis, epi_delays
 from hcorosa_cli.inspection.points import steps_of
@@ -115,3 +115,29 @@ def test_steps_follow_the_readouts_in_any_layout():
     steps = np.gradient(points, axis=1)
     np.testing.assert_allclose(steps_of(points.swapaxes(0, 1)), steps.swapaxes(0, 1), atol=1e-12)
     np.testing.assert_allclose(steps_of(points.reshape(-1, 2)), steps.reshape(-1, 2), atol=1e-12)
+
+
+def zigzag():
+    along = np.linspace(-0.5, 0.5, 40, endpoint=False) * (-1) ** np.arange(40)[:, None]
+    return np.stack(np.broadcast_arrays((np.arange(40)[:, None] - 20) / 40, along), -1)
+
+
+@pytest.mark.parametrize("points", [radial_spokes(30, 80), zigzag()], ids=["radial", "EPI"])
+def test_delays_are_corrected_in_any_layout(points, small):
+    samples = played(small[None], points, 0.8 * np.eye(2))[2].reshape(points.shape[:-1])
+
+    def image(kspace, trajectory, **more):
+        return reconstruct(kspace, trajectory=trajectory, shape=40, method="zero-filled", **more)
+
+    usual = image(samples, points)
+    assert snr(usual, image(samples, points, delays="none")) < 25
+    assert snr(usual, image(samples.T, points.swapaxes(0, 1))) > 60
+    if len(points) != points.shape[1]:
+        assert snr(usual, image(samples, points.swapaxes(0, 1))) > 60
+
+
+def test_given_delays_keep_the_estimated_phase(small):
+    points = radial_spokes(30, 80)
+    samples = played(small[None], points, 0.8 * np.eye(2), (0.3, -0.2))[2].reshape(30, 80)
+    options = {"trajectory": points, "shape": "40x40", "method": "zero-filled"}
+    assert score(solve(samples, **options), solve(samples, delays=0.8, **options))["snr"] > 35

@@ -196,3 +196,15 @@ def test_one_scan_however_it_is_saved_gives_the_same_image_or_a_message(seed, ru
     assert "--" in done.stderr or snr(truth, np.load("out.npy")) > 90
     run(line, "--axes", ",".join(names[n] for n in order), "--fft", convention)
     assert snr(truth, np.load("out.npy")) > 90
+
+
+def test_simulated_spokes_without_their_trajectory(run, brain):
+    np.save("a.npy", brain)
+    run("simulate a.npy --off-grid --pattern radial --density 30% --coils 4")
+    assert "pass --trajectory" in run("recon a_kspace.npy --method zero-filled").output
+
+
+def test_maps_of_other_coils_are_told_how_many_it_has(brain):
+    kspace, _ = simulate(brain, "lines", 0.5, coils=4)
+    with pytest.raises(ValueError, match=r"needs \(4, "):
+        reconstruct(kspace, maps=wire_maps(3, brain.shape))

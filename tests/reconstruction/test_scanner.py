@@ -242,6 +242,8 @@ def test_a_unit_beyond_doubt_is_converted_and_named(scale, word, radial):
     assert snr(reconstruct(single, trajectory=points, **options), found) > 60
     with pytest.raises(ValueError, match=r"trajectory: .*divide it by 13"):
         reconstruct(single, trajectory=points * 13, **options)
+    with pytest.raises(ValueError, match="subtract its centre"):
+        reconstruct(single, trajectory=(points + 0.5) * 40, **options)
 
 
 @pytest.mark.parametrize("coils", [1, 4])
