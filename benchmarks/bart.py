@@ -11,7 +11,7 @@ from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.search import best_lambda
 
 METHODS = "hcorosa", "oriented", "nonlocal"
-STEPS, TUNED_AT = (10, 15, 20, 30, 40, 50, 60, 80, 100), 60
+STEPS, TUNED_AT = (5, 10, 15, 20, 30, 40, 50, 60, 80, 100), 60
 NEAR = 0.1  # dB
 HEADER = ["BART (iterations)", *METHODS]
 Score = Callable[[np.ndarray], float]

@@ -3,11 +3,13 @@
 import numpy as np
 
 from hcorosa_cli.calibration.model import Model
+from hcorosa_cli.calibration.strength import FLOOR
 from hcorosa_cli.fourier import blur
 
 NEGATIVE = 0.01  # of the peak
 PRESSURE = 1.7  # images that are not negative reach 0.3, or 1.3 if they are very small
 HOT = 8  # times the bright tissue
+NOISY = 4  # times the part of λ that is in proportion to the peak
 TISSUE = 0.9  # the quantile of the image that is bright tissue
 
 
@@ -25,6 +27,9 @@ def is_signed(model: Model, image: np.ndarray) -> bool:
 
 def tissue_share(model: Model, image: np.ndarray) -> float:
     """The peak that the image would have without a hot spot, as a share of its own. 1 if none."""
+    # Where the noise sets λ, weights that were set for dim tissue would follow the noise.
+    if model.level > NOISY * FLOOR:
+        return 1
     sizes = abs(image[..., ::3, ::3]).ravel()
     rank = int(TISSUE * sizes.size)
     tissue = float(np.partition(sizes, rank)[rank])

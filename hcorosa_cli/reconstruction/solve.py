@@ -99,7 +99,10 @@ def _regularised(model: Model, options: Options, setup: Setup) -> Outcome:
         outcome.images["error"] = expected_error(attempt, result.image, lam or 0)
     for title, values in result.maps().items() if setup.preview else ():
         values = values[0] if model.sets > 1 else values
-        outcome.maps[title] = values[model.block.crop[-2:]] if model.window == WHOLE else values
+        if model.window != WHOLE:
+            values, solved = np.zeros((*model.block.shape, *values.shape[2:]), "f"), values
+            values[model.window] = solved
+        outcome.maps[title] = values[model.block.crop[-2:]]
     return outcome
 
 

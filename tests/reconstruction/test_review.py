@@ -1,10 +1,12 @@
 """Defaults that would harm some images."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from support import fft, ifft, snr, with_phase
 
-from hcorosa_cli import reconstruct, simulate
+from hcorosa_cli import reconstruct, simulate, solve
 
 
 @pytest.mark.parametrize("pattern", ["full", "radial"])
@@ -33,3 +35,22 @@ def test_a_hot_spot_does_not_blur_the_tissue(pattern, brain):
         snr(image * tissue, x * tissue) for x in (reconstruct(kspace), abs(ifft(kspace)))
     )
     assert found > max(filled - 0.5, 17)
+
+
+def test_a_hot_spot_in_a_noisy_scan_is_solved_once(brain):
+    image = brain.copy()
+    image[30:33, 30:33] = 20
+    kspace, _ = simulate(image, "lines", 0.5, sigma=0.01, coils=4)
+    found = solve(kspace, axes="coil,row,col")
+    assert snr(reconstruct(kspace, axes="coil,row,col", lam=found.lam), found.image) > 60
+
+
+def test_a_previews_weights_lie_over_the_image_when_air_is_left_out(brain, run):
+    image = np.pad(brain, ((0, 0), (40, 56)))
+    np.save("k.npy", simulate(image, "lines", 0.5, sigma=0.01, coils=4)[0])
+    with mock.patch("hcorosa_cli.report.preview._draw_slice") as draw:
+        run("recon k.npy --axes coil,row,col --preview p.png")
+    total = sum(draw.call_args.args[1].values())
+    assert total.shape == image.shape
+    assert total[image > 0].all()
+    assert not total[:, :10].any()
