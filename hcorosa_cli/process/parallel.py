@@ -43,9 +43,10 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3
         mallopt(trim_threshold, 128 << 20)
-        mallopt(mmap_threshold, 32 << 20)
+        # No higher: glibc 2.36 strands dozens of the aligned grids that FINUFFT takes at each call.
+        mallopt(mmap_threshold, 16 << 20)
         # NumPy asks for huge pages under large arrays, and small ones then inherit their place.
-        _ = [np.empty(30 << 20, np.uint8) for _ in range(4)]
+        _ = [np.empty(15 << 20, np.uint8) for _ in range(8)]
 
 
 @contextmanager
