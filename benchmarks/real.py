@@ -35,7 +35,9 @@ def masks(truth: np.ndarray, coils: int) -> dict[str, np.ndarray]:
     found = {"30% of the lines": simulate(truth.T, "lines", 0.3, coils=2)[1].T}
     if coils > 1:
         offset = np.indices(truth.shape)[1] - truth.shape[1] // 2
-        found["every third line and six central ones"] = (offset % 3 == 0) | (abs(offset + 0.5) < 3)
+        for central in (16, 6):
+            centre = abs(offset + 0.5) < central / 2
+            found[f"every third line and {central} central ones"] = (offset % 3 == 0) | centre
     return found
 
 
