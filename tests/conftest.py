@@ -8,6 +8,12 @@ from support import sample
 from hcorosa_cli.commands import cli
 
 
+def pytest_configure():
+    # The workers inherit this. Their BLAS threads would spin, and take each other's cores.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_kernel_cache(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))

@@ -152,7 +152,8 @@ def test_channels_give_back_coils_of_unequal_noise(scanned, brain, rng):
     channels = coils.find_channels(grid, clean + sigmas * gaussian(rng, clean.shape, "F"), scan)
     back = channels.unmix @ channels.matrix @ clean
     assert len(channels.matrix) < 16
-    assert np.linalg.norm(back[0] - clean[0]) < 0.1 * np.linalg.norm(clean[0])
+    assert np.std(back[0] - clean[0]) < sigmas[0, 0] / 4
+    assert np.vdot(clean[0], back[0]) / np.vdot(clean[0], clean[0]) == pytest.approx(1, abs=0.1)
 
 
 def test_noise_stays_out_of_the_maps(brain, rng):
