@@ -52,7 +52,7 @@ demo: | $(RUN_ENV) ## Simulate, reconstruct and score a sample, and draw demo/pr
 
 test: | $(DEV_ENV) ## Run the tests
 	@$(BIN)/python -m compileall -q hcorosa_cli
-	$(BIN)/python -m pytest --numprocesses 2 --quiet
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
 
 oldest: | $(DEV_ENV) ## Run the main job on the oldest versions that setup.cfg allows
 	$(BIN)/python .ci/oldest.py build/oldest

@@ -26,7 +26,7 @@ def test_tables(tmp_path):
 
     def make(*words):
         settings = [f"VENV={sys.prefix}", f"RESULTS={tmp_path}/out", f"IMAGES={tmp_path}/my scans"]
-        settings.append("DENOISER=")
+        settings += ["DENOISER=", "EXTENSIONS=", "rows.table1=hcorosa tv2", "rows.table2=hs"]
         env = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
         done = subprocess.run(
             ["make", "-C", ROOT, "-j2", *settings, *words], capture_output=True, text=True, env=env

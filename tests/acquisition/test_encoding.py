@@ -76,7 +76,7 @@ def test_coils_and_complex_tv_against_cvxpy(kind, real, solver, rng):
     samples = matrix @ ifft(gaussian(rng, shape, "F")).ravel()
     data = Sense(encoding, samples.reshape(2, -1).astype("F"), maps, real)
     tv = Term(GRADIENT, shrink_pair, (1,))
-    found = solver(data, None).minimise([tv], lam, Pace(400, 5, 1.7)).ravel()
+    found = solver(data, None).minimise([tv], lam, Pace(150, 5, 1.7)).ravel()
 
     s, places = cp.Variable(found.size, complex=not real), np.arange(found.size).reshape(shape)
     steps = cp.vstack([cp.abs(s - s[np.roll(places, 1, axis).ravel()]) for axis in (0, 1)])

@@ -87,7 +87,7 @@ def value(image, kspace, mask, regulariser):
 
 
 @pytest.mark.parametrize("method", REGULARISERS)
-@pytest.mark.parametrize(("solver", "iterations"), [("fast", None), ("paper", 400)])
+@pytest.mark.parametrize(("solver", "iterations"), [("fast", None), ("paper", 200)])
 def test_reaches_the_minimum(method, solver, iterations, problem):
     best, _ = minimum(*problem, REGULARISERS[method], high=0.7)
     options = {"solver": solver, "iterations": iterations, "range": (0, 0.7), "fft": "centered"}

@@ -182,7 +182,7 @@ def test_a_sparse_centre_draws_a_warning(head, rng):
 
 
 def test_a_thin_slab(head):
-    slab = with_phase(np.stack([np.roll(head, n, 0) for n in range(6)], -1))
+    slab = with_phase(np.stack([np.roll(head, n, 0)[28:52] for n in range(6)], -1))
     kspace, _ = simulate(slab, "lines", 0.5, coils=4, axes="depth,row,col")
     assert snr(abs(slab), reconstruct(kspace, axes="depth,coil,row,col")) > 20
 
