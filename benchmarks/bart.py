@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import command, read_cfl, rounds
+from benchmarks.common import command, read_cfl, rounds, write_cfl
 from hcorosa_cli.metrics import snr
 from hcorosa_cli.reconstruction.search import best_lambda
 
@@ -29,6 +29,13 @@ class Pics(NamedTuple):
 
     def line(self, steps: int, lam: float) -> str:
         return f"bart pics -d0 -i{steps} {self.arguments.format(lam, lam / 5)} theirs"
+
+
+def write_spokes(points: np.ndarray, shape: Sequence[int]) -> None:
+    """t.cfl for `points` (spoke, sample, axis), and w.cfl for the root of their density weights."""
+    rank, radius = len(shape), np.linalg.norm(points, axis=-1) + 0.5 / max(shape)
+    write_cfl("t", np.pad(points * shape, [(0, 0), (0, 0), (0, 3 - rank)]).T)
+    write_cfl("w", radius.T[None] ** ((rank - 1) / 2))
 
 
 def fewest_steps(score_at: Callable[[int], float], known: float) -> tuple[int, float]:

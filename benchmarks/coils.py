@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import zoom
 
-from benchmarks.bart import HEADER, Pics, beside_bart
+from benchmarks.bart import HEADER, Pics, beside_bart, write_spokes
 from benchmarks.common import command, read_cfl, sample, table, with_phase, write_cfl
 from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.acquisition.trajectory import Trajectory
@@ -52,8 +52,7 @@ def on_a_trajectory() -> list[str]:
     samples = Trajectory(path.reshape(2, -1), truth.shape).forward(seen).reshape(8, 48, 512)
     noise = np.random.default_rng(0).normal(0, 0.01 / 2**0.5, (*samples.shape, 2)) @ [1, 1j]
     write_cfl("k", (samples + noise).T[None])
-    write_cfl("t", np.concatenate([256 * path, 0 * path[:1]]).swapaxes(1, 2))
-    write_cfl("w", np.sqrt(np.linalg.norm(path, axis=0) + 0.5 / 256).T[None])
+    write_spokes(np.moveaxis(path, 0, -1), truth.shape)
     theirs = Pics(GRIDDED_MAPS, "-S -e -l1 -r{0} -p w -t t k maps")
     return beside_bart(truth, [theirs], "--trajectory t.cfl --shape 256")
 

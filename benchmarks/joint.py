@@ -1,4 +1,4 @@
-"""A series and a volume beside BART's best setting.
+"""A series, a volume and 3-D spokes beside BART's best setting.
 
 Set SERIES and VOLUME to image files to use those in place of the samples.
 """
@@ -6,8 +6,9 @@ Set SERIES and VOLUME to image files to use those in place of the samples.
 import os
 
 import numpy as np
+from scipy.ndimage import zoom
 
-from benchmarks.bart import HEADER, Pics, beside_bart
+from benchmarks.bart import HEADER, Pics, beside_bart, write_spokes
 from benchmarks.common import SLICES, sample, table, with_phase, write_cfl
 from hcorosa_cli import simulate
 from hcorosa_cli.formats.access import load
@@ -42,8 +43,23 @@ def a_volume(volume: np.ndarray) -> list[str]:
     return compare("Volume", volume, OVER_SPACE)
 
 
+def a_kooshball(volume: np.ndarray) -> list[str]:
+    shape = 32, 112, 80
+    small = prepared(zoom(abs(volume).astype("f"), np.divide(shape, volume.shape), order=1))
+    samples, points = simulate(
+        small, "radial", 0.2, sigma=0.01, off_grid=True, axes="depth,row,col"
+    )
+    write_cfl("k", samples.T[None])
+    write_cfl("maps", np.ones(shape))
+    write_spokes(points, shape)
+    ways, size = [Pics((), "-S -e -R W:7:0:{0} -p w -t t k maps")], "x".join(map(str, shape))
+    cells = beside_bart(abs(small), ways, f"--trajectory t.cfl --shape {size}")
+    return [f"{len(samples)} spokes in 3-D, {size}", *cells]
+
+
 def main() -> None:
     small = sample("head_sagittal").reshape(128, 2, 128, 2).mean((1, 3))
     series = load(locate(path)).array if (path := os.environ.get("SERIES")) else moving(small, 20)
     head = load(locate(os.environ.get("VOLUME", str(SLICES.parent / "brain_volume.nii.gz")))).array
-    table(["Data", *HEADER], [a_series(prepared(series)), a_volume(prepared(head))])
+    rows = [a_series(prepared(series)), a_volume(prepared(head)), a_kooshball(head)]
+    table(["Data", *HEADER], rows)
