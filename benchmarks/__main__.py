@@ -10,6 +10,7 @@ from benchmarks import (
     fidelity,
     fits,
     folder,
+    hotspot,
     joint,
     large,
     peers,
@@ -23,7 +24,7 @@ from benchmarks import (
 
 MODULES = (
     *(real, peers, coils, joint, large, scaling, folder),
-    *(trust, fits, fidelity, sharing, strength, calibration, pnp),
+    *(trust, fits, fidelity, sharing, strength, hotspot, calibration, pnp),
 )
 PARTS = {part.__name__.split(".")[1]: part for part in MODULES}
 

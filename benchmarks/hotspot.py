@@ -1,0 +1,47 @@
+"""What the second pass for a hot spot gains, by the noise. It tests `review.NOISY`."""
+
+import itertools
+from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks.common import sample, table, with_phase
+from hcorosa_cli import simulate, solve
+from hcorosa_cli.calibration.strength import FLOOR
+from hcorosa_cli.metrics import snr
+from hcorosa_cli.reconstruction import review
+from hcorosa_cli.reconstruction.options import Options
+
+IMAGES, HEIGHTS = ("head_sagittal", "brain_axial", "abdomen"), (6, 20)
+SIGMAS = 0.003, 0.02, 0.06, 0.15  # of the bright tissue
+BANDS = 0, 2, 4, 8, np.inf
+
+
+def gain(case: tuple[str, float, float, int, str]) -> tuple[float, float]:
+    """The automatic λ over its floor, for a method of strength 1, and the decibels gained."""
+    name, height, sigma, coils, method = case
+    image = sample(name)
+    level, tissue = sigma * np.quantile(image, review.TISSUE) / height, np.ones(image.shape, bool)
+    image[60:66, 90:96], tissue[58:68, 88:98] = height, False
+    pattern, axes = ("lines", "coil,row,col") if coils > 1 else ("random", None)
+    kspace, _ = simulate(with_phase(image), pattern, 0.3, sigma=level, coils=coils)
+    found = []
+    for limit in (0, np.inf):
+        with patch.object(review, "NOISY", limit):
+            found.append(solve(kspace, axes=axes, method=method))
+    once, twice = (snr(image * tissue, one.image * tissue, fit_gain=True) for one in found)
+    strength = Options(method, form="coils" if coils > 1 else None).recipe.strength
+    return found[0].lam / strength / FLOOR, twice - once
+
+
+def main() -> None:
+    cases = itertools.product(IMAGES, HEIGHTS, SIGMAS, (1, 8), ("hcorosa", "oriented"))
+    with ProcessPoolExecutor() as pool:
+        levels, gains = np.transpose([*pool.map(gain, cases)])
+    rows = [
+        [f"{low} to {high}", str(len(own)), *(f"{f(own):+.2f}" for f in (np.mean, np.min, np.max))]
+        for low, high in itertools.pairwise(BANDS)
+        if len(own := gains[(low <= levels) & (levels < high)])
+    ]
+    table(["λ over its floor", "Scans", "dB gained, mean", "lowest", "highest"], rows)
