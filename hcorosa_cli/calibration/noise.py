@@ -83,8 +83,11 @@ def noise_edge(noise: float, shape: Shape) -> float:
 
 
 def outermost(samples: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """The samples that lie furthest from DC. Of those equally far, the later ones are taken."""
     count = min(max(int(OUTER_SHARE * distance.size), FEWEST), (distance.size + 1) // 2)
-    return samples[..., np.argpartition(distance, -count)[-count:]]
+    far = np.flatnonzero(distance >= np.partition(distance, -count)[-count])
+    # The order in which np.argpartition leaves ties depends on the processor.
+    return samples[..., far[np.argsort(distance[far], kind="stable")[-count:]]]
 
 
 def _weakest(covariance: np.ndarray) -> np.ndarray:

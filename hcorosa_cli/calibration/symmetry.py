@@ -48,7 +48,7 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> tuple[float, Verdict]:
 def examine_planes(kspace: np.ndarray, masks: np.ndarray) -> tuple[float, Verdict]:
     """`examine` for several planes, from a few. One with phase settles it, and blank ones can't."""
     energies = [np.vdot(plane, plane).real for plane in kspace]
-    strongest = sorted(np.argsort(energies)[len(energies) // 2 :])
+    strongest = sorted(np.argsort(energies, kind="stable")[len(energies) // 2 :])
     chosen = {0, len(kspace) - 1, *strongest[:: -(-len(strongest) // PLANES_EXAMINED)]}
     found = [
         examine(kspace[n], masks[n]) for n in sorted(chosen) if energies[n] or len(kspace) == 1

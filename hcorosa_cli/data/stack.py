@@ -67,7 +67,7 @@ class Stack:
                 return stack_of(array, self.axes)
             # In the file's own order, which may have the slices fastest.
             array = np.empty_like(self.array, np.complex64)
-            order = np.argsort(array.strides)[::-1]
+            order = np.argsort(array.strides, kind="stable")[::-1]
             target, source = array.transpose(order), self.array.transpose(order)
             for index in np.ndindex(target.shape[: max(target.ndim - 3, 0)]):
                 for at in pieces(len(target[index]), target[index].size // CHUNK):

@@ -47,8 +47,7 @@ class Groups:
     def __init__(self, guide: np.ndarray, shift: int, reach: tuple[int, int] = (0, REACH)) -> None:
         self.shape, (rows, cols) = guide.shape, guide.shape[-2:]
         planes = np.roll(guide.reshape(-1, rows, cols), (-shift, -shift), (1, 2))
-        distances = _distances(planes, *reach)
-        nearest = np.argpartition(distances, GROUP, axis=-1)[..., :GROUP]
+        nearest = np.array([_nearest(plane) for plane in _distances(planes, *reach)])
         through, down, across = np.unravel_index(
             nearest, (2 * reach[0] + 1, *[2 * reach[1] + 1] * 2)
         )
@@ -166,6 +165,17 @@ def _distances(planes: np.ndarray, depth: int, reach: int) -> np.ndarray:
     share(measure, list(np.ndindex(distances.shape[:3])))
     distances[depth, reach, reach] = -1  # a patch is in its own group, so all pixels are covered
     return np.moveaxis(distances.reshape(-1, count, rows, cols), 0, -1).copy()
+
+
+def _nearest(distances: np.ndarray) -> np.ndarray:
+    """The indices of the `GROUP` least distances along the last axis, with ties in their order.
+
+    np.argpartition breaks ties differently on each processor. Floats that are not negative sort
+    as their bits do, so those bits and the index together make a key that has no ties.
+    """
+    count = distances.shape[-1]
+    keys = distances.view(np.int32).astype(np.int64) * count + np.arange(count)
+    return np.sort(np.partition(keys, GROUP)[..., :GROUP]) % count
 
 
 def _patch_sums(values: np.ndarray, count: int) -> np.ndarray:
