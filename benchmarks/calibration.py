@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks.cases import draw
 from benchmarks.common import processes, table
 from benchmarks.real import scans, tissue
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.fourier import resize_centred, to_image
 from hcorosa_cli.kernels import sweep
@@ -65,7 +66,7 @@ def measured(number: int) -> tuple[np.ndarray, Block]:
     shape, step = full.shape[1:], int(rng.integers(2, 5 if len(full) > 6 else 4))
     centre = np.ones((rng.choice([6, 8, 10, 12, 16, 24]), shape[1]), bool)
     mask = regular(shape, (step, 1), int(rng.integers(step))) | resize_centred(centre, shape)
-    return norm(to_image(full)), Block((full * mask).astype("F"), mask, shape, form="coils")
+    return norm(to_image(full)), Block(Grid(mask), full[:, mask].astype("F"), form="coils")
 
 
 def score(module: str, name: str, factor: float, case: tuple[bool, int]) -> float:

@@ -11,6 +11,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, zoom
 
 from benchmarks.common import SLICES, sample, with_phase
+from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.fourier import Shape, resize_centred, to_image, to_kspace
@@ -57,17 +59,18 @@ def draw(number: int) -> tuple[Case, np.ndarray, Block]:
         window = np.outer(*(np.hanning(side + 2)[1:-1] for side in image.shape))
         window **= rng.uniform(0.3, 1)
         seen = to_image(window * to_kspace(seen)).astype(np.complex64)
+    encoding: Encoding
     if case.pattern == "radial":
-        path = _spokes(max(image.shape), rng)
-        values, mask = Trajectory(path, image.shape).forward(seen), np.ones(path.shape[1], bool)
-        values = values + _noise(case, values.shape, rng)
+        encoding = Trajectory(_spokes(max(image.shape), rng), image.shape)
+        values = encoding.forward(seen) + _noise(case, (len(seen), encoding.count), rng)
+        mask = np.ones(encoding.count, bool)
     else:
-        path, mask = None, _mask(case, image.shape, rng)
+        encoding = Grid(mask := _mask(case, image.shape, rng))
         values = to_kspace(seen) + window * _noise(case, seen.shape, rng)
     if case.receiver == "dead channel" and case.coils > 1:
         values = np.concatenate([values, _noise(case, values[:1].shape, rng) / 50])
     form = "coils" if case.coils > 1 else "slice"
-    return case, norm(seen), Block((values * mask).astype("F"), mask, image.shape, path, form=form)
+    return case, norm(seen), Block(encoding, values[:, mask].astype("F"), form=form)
 
 
 def _noise(case: Case, shape: Shape, rng: np.random.Generator) -> np.ndarray:

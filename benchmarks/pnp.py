@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 from benchmarks.common import SLICES, processes, sample, table
 from hcorosa_cli import reconstruct, simulate
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration.problem import pose
 from hcorosa_cli.calibration.strength import lambda_level
 from hcorosa_cli.data.block import Block
@@ -30,7 +31,7 @@ def measure(number: int) -> tuple[float, float, np.ndarray]:
     pattern, sigma = [*itertools.product(PATTERNS, SIGMAS)][number]
     image = resize_centred(sample(paths[number % len(paths)].stem), (128, 128))
     kspace, mask = simulate(image, pattern, rng.uniform(0.1, 0.4), sigma=sigma, seed=number)
-    problem = pose(Block(kspace[None], mask, mask.shape), Options(model="real"))
+    problem = pose(Block(Grid(mask), kspace[None, mask]), Options(model="real"))
     level = lambda_level(problem.data, problem.noise)
     scores = [
         snr(image, reconstruct(kspace, method="pnp", denoiser=DENOISER, lam=float(lam)))

@@ -15,6 +15,7 @@ from scipy.optimize import minimize
 from benchmarks.cases import draw
 from benchmarks.common import processes, table
 from benchmarks.real import scans, tissue
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration import strength
 from hcorosa_cli.calibration.problem import pose
@@ -80,7 +81,7 @@ def curves(scan: str, groups: tuple[str, ...], truth: np.ndarray, block: Block) 
                 problem.block.form,
                 fit.noise,
                 density,
-                len(problem.data.maps),
+                problem.maps.coils,
                 automatic,
                 loss,
             )
@@ -104,7 +105,7 @@ def measured(scan: tuple[str, np.ndarray, np.ndarray]) -> list[Curve]:
         masks += [centre | (np.indices(shape)[0] % step == 0) for step in (2, 3)]
     else:
         masks += [centre | make_mask("lines", shape, 0.5, rng)]
-    blocks = (Block((full * mask).astype("F"), mask, shape, form=form) for mask in masks)
+    blocks = (Block(Grid(mask), full[:, mask].astype("F"), form=form) for mask in masks)
     return [curve for block in blocks for curve in curves(name, ("Measured",), truth, block)]
 
 

@@ -28,10 +28,11 @@ def one_coil() -> Iterator[Trial]:
 
 def coils() -> Iterator[Trial]:
     for _, truth, block in map(draw, range(1, 125, 11)):
-        if block.trajectory is None:
-            yield truth, block.values, {"axes": "coil,row,col"}
+        if block.grid:
+            yield truth, block.grid.filled(block.samples), {"axes": "coil,row,col"}
         else:
-            yield truth, block.values, {"trajectory": block.trajectory.T, "shape": truth.shape}
+            path = block.encoding.points.T
+            yield truth, block.samples, {"trajectory": path, "shape": truth.shape}
 
 
 def measured() -> Iterator[Trial]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hcorosa_cli import parsing
-from hcorosa_cli.data.axes import Axes, image_axes, parse_axes
+from hcorosa_cli.data.axes import Axes, parse_axes
 from hcorosa_cli.data.stack import LARGEST_SIDE, SMALLEST_SIDE
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.methods import METHODS, find_method
@@ -127,10 +127,6 @@ class Options:
     def solves(self) -> bool:
         """False for zero filling and GRAPPA, which need no coil maps or noise level."""
         return METHODS[self.method].solve is not None
-
-    def image_axes(self, on_grid: bool) -> Axes | None:
-        """The axes of an image that is laid out like the k-space. A trajectory's name none."""
-        return None if self.shape and not on_grid else image_axes(self.axes)
 
     def method_for(self, form: str) -> Method:
         """The method, in its variant for this form of data. See `Method.forms`."""

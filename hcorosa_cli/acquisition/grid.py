@@ -1,88 +1,146 @@
-"""Cartesian sampling: samples on the grid of the DFT, in 2-D or 3-D."""
+"""Cartesian sampling: samples on the grid of the DFT, of a slice, a series or a volume."""
 
 import copy
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding, ramp
-from hcorosa_cli.fourier import Shape, transform
+from hcorosa_cli.acquisition.encoding import Encoding, Frame, Measured, ramp
+from hcorosa_cli.acquisition.normal import GridNormal
+from hcorosa_cli.fourier import PLANE, Shape, resize_centred, to_image, to_kspace, transform
+from hcorosa_cli.process.threads import pieces
 
 
 class Grid(Encoding):
-    on_grid = True
+    """The encoding whose samples are `kspace[mask]`, for a centred mask."""
 
-    def __init__(self, points: np.ndarray, shape: Shape) -> None:
-        self.points, self.shape = points, shape
-        self.indices = np.rint(points * np.array(shape)[:, None]).astype(int)
-        self.places = np.ravel_multi_index(tuple(self.indices), shape, "wrap")
-        self.phase_ramp: np.ndarray | None = ramp(points, np.array(shape) // 2)
-        self.axes = tuple(range(-len(shape), 0))
+    orthonormal = True
 
-    @classmethod
-    def of(cls, mask: np.ndarray) -> "Grid":
-        """The encoding whose samples are `kspace[mask]`, for a centred mask."""
-        sides = np.array(mask.shape)[:, None]
-        return cls((np.array(mask.nonzero()) - sides // 2) / sides, mask.shape)
+    def __init__(self, mask: np.ndarray, rank: int | None = None) -> None:
+        """The last `rank` axes are Fourier encoded. By default all are."""
+        self.mask, self.shape, self.rank = mask, mask.shape, rank or mask.ndim
+        self.axes = tuple(range(-self.rank, 0))
+        """The axes that `forward` transforms."""
+        self.is_centred = True
+        """Whether the samples have the phase of an image whose origin is pixel n // 2."""
 
     @classmethod
-    def stacked(cls, planes: Sequence[Encoding]) -> "Grid":
-        """One encoding for a stack of 2-D grids of equal shape, with no FFT across the stack."""
-        flat = cls(np.concatenate([plane.points for plane in planes], 1), planes[0].shape)
-        numbers = np.repeat(range(len(planes)), [plane.points.shape[1] for plane in planes])
-        flat.places += numbers * math.prod(flat.shape)
-        flat.shape = (len(planes), *flat.shape)
-        return flat
+    def measuring(cls, kspace: np.ndarray) -> Measured:
+        """The grid and samples of centred k-space (coil, ...) whose zeros are gaps."""
+        mask = np.asarray(kspace.any(0))
+        return cls(mask), kspace[:, mask]
+
+    @cached_property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.mask))
+
+    @cached_property
+    def planes(self) -> list["Grid"]:  # type: ignore[override]
+        return [Grid(mask) for mask in self.mask] if self.mask.ndim > self.rank else []
+
+    @cached_property
+    def points(self) -> np.ndarray:  # type: ignore[override]
+        sides = np.array(self.shape[-self.rank :])[:, None]
+        return (np.array(self.mask.nonzero()[-self.rank :]) - sides // 2) / sides
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """Each sample's flat index in a spectrum with DC in the corner."""
+        flat = np.arange(self.mask.size).reshape(self.shape)
+        return np.fft.fftshift(flat, tuple(range(-self.rank, 0)))[self.mask]
+
+    @cached_property
+    def _ramp(self) -> np.ndarray:
+        return ramp(self.points, np.array(self.shape[-self.rank :]) // 2)
 
     def forward(self, images: np.ndarray) -> np.ndarray:
         spectrum = transform(np.fft.fft, images, self.axes, np.empty(images.shape, np.complex64))
-        samples = spectrum.reshape(len(images), -1).take(self.places, 1)
-        return samples if self.phase_ramp is None else samples * self.phase_ramp
+        samples = spectrum.reshape(len(images), -1).take(self._places, 1)
+        return samples * self._ramp if self.is_centred else samples
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
         return transform(np.fft.ifft, self._spectrum(samples), self.axes)
 
-    @property
-    def density_weights(self) -> np.ndarray:
-        return np.ones(len(self.places), np.float32)
+    def normal(self, maps: np.ndarray) -> GridNormal:
+        encoded = tuple(range(-self.rank, 0))
+        return GridNormal(np.fft.ifftshift(self.mask, encoded), encoded, maps)
 
-    @property
-    def weights(self) -> np.ndarray:
-        return self.density_weights
+    def subset(self, kept: np.ndarray, shape: Shape) -> "Grid":
+        grid = Grid(resize_centred(self.filled(kept[None])[0], shape), self.rank)
+        grid.points = self.points[:, kept] * np.divide(self.shape, shape)[-self.rank :, None]
+        return grid
 
-    def at(self, points: np.ndarray, shape: Shape) -> "Grid":
-        return Grid(points, shape)
+    def stacked(self, planes: Sequence[Encoding]) -> "Grid":
+        return Grid(np.array([plane.mask for plane in planes if isinstance(plane, Grid)]), 2)
 
-    def quickest(self, samples: np.ndarray) -> tuple["Grid", np.ndarray]:
-        """An equivalent encoding and samples, with no phase ramp or FFT on fully sampled axes."""
-        if self.phase_ramp is None:
+    def pooled(self, samples: np.ndarray) -> Measured:
+        """Each sample is the mean over the planes that measured it."""
+        return Grid.measuring(self.filled(samples).sum(1) / self.mask.sum(0, np.float32).clip(1))
+
+    def shifted(self, samples: np.ndarray, offset: Shape) -> Measured:
+        """K-space rolled by `offset` rows and columns."""
+        grid = Grid(np.roll(self.mask, offset, PLANE), self.rank)
+        return grid, grid.samples_of(np.roll(self.filled(samples), offset, PLANE))
+
+    @cached_property
+    def whole_axes(self) -> list[int]:
+        """The encoded axes along which every line is measured whole, or not at all."""
+        mask = self.mask
+        return [axis for axis in range(-self.rank, 0) if (mask.any(axis) == mask.all(axis)).all()]
+
+    def cropped(self, samples: np.ndarray, axis: int, kept: slice) -> Measured:
+        """A plane's `kept` pixels along one of `whole_axes`, cut out in hybrid space."""
+        window = (..., kept, slice(None)) if axis == -2 else (..., kept)
+        coils, side = len(samples), self.shape[axis]
+        lines = samples.reshape((coils, side, -1) if axis == -2 else (coils, -1, side))
+        shorter = to_kspace(to_image(lines, [axis])[window], [axis])
+        return Grid(self.mask[window]), shorter.reshape(coils, -1)
+
+    def batches(self, pixels: int) -> Sequence[Frame]:
+        if not self.planes:
+            return self.frames
+        first, last = np.flatnonzero(self.mask.any(PLANE))[[0, -1]].tolist()
+        count = -(-math.prod(self.shape) // pixels)
+        batches: list[Frame] = []
+        for piece in pieces(last + 1 - first, count + count % 2):
+            run = slice(first + piece.start, first + piece.stop)
+            span = slice(self.spans[run.start].start, self.spans[run.stop - 1].stop)
+            grid = Grid(self.mask[run], 2)
+            grid.points = self.points[:, span]
+            batches.append(((run,), grid, span))
+        return batches
+
+    def quickest(self, samples: np.ndarray) -> Measured:
+        """The encoding and samples in hybrid space: with no phase ramp, or FFT on `whole_axes`."""
+        if not self.is_centred:
             return self, samples
-        mask = np.zeros(math.prod(self.shape), bool)
-        mask[self.places] = True
-        mask = mask.reshape(self.shape)
-        quick = copy.copy(self)
-        quick.phase_ramp = None
-        quick.axes = tuple(a for a in self.axes if (mask.any(a) != mask.all(a)).any())
-        if quick.axes == self.axes:
-            return quick, samples * self.phase_ramp.conj()
-        whole = [axis for axis in self.axes if axis not in quick.axes]
+        places, whole, quick = self._places, self.whole_axes, copy.copy(self)
+        quick.axes, quick.is_centred = tuple(a for a in self.axes if a not in whole), False
+        if not whole:
+            return quick, samples * self._ramp.conj()
         hybrid = transform(np.fft.ifft, self._spectrum(samples), whole)
-        return quick, hybrid.reshape(len(samples), -1).take(self.places, 1)
-
-    def mask(self) -> np.ndarray:
-        return self.filled(np.ones((1, len(self.places)), bool))[0]
+        return quick, hybrid.reshape(len(samples), -1).take(places, 1)
 
     def filled(self, samples: np.ndarray) -> np.ndarray:
         """Centred k-space (coil, ...) that is zero off the samples."""
         kspace = np.zeros((len(samples), *self.shape), samples.dtype)
-        sides = np.array(self.shape)[:, None]
-        kspace[:, *(self.indices + sides // 2) % sides] = samples
+        for coil, values in zip(kspace, samples, strict=True):
+            coil[self.mask] = values
         return kspace
+
+    def samples_of(self, kspace: np.ndarray) -> np.ndarray:
+        """The samples of centred k-space (coil, ...)."""
+        return kspace.reshape(len(kspace), -1).compress(self.mask.ravel(), 1)
+
+    def _within_band(self, points: np.ndarray) -> np.ndarray:
+        # The frequency -1/2 is kept, or lines would no longer be whole.
+        return (points > -0.5 - 1e-6) & (points < 0.5 - 1e-6)
 
     def _spectrum(self, samples: np.ndarray) -> np.ndarray:
         spectrum = np.zeros((len(samples), *self.shape), np.complex64)
-        shifted = samples if self.phase_ramp is None else samples * self.phase_ramp.conj()
+        shifted = samples * self._ramp.conj() if self.is_centred else samples
         for coil, values in zip(spectrum, shifted, strict=True):
-            coil.ravel()[self.places] = values
+            coil.ravel()[self._places] = values
         return spectrum

@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding
-from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.fourier import transform
 from hcorosa_cli.kernels import fft
 from hcorosa_cli.kernels.sweep import Pixels, Sweep, bind, is_compiling
@@ -28,16 +26,16 @@ PADDING = 8  # values after each row, or rows of 2^n values would all share a fe
 class GridNormal:
     """Sets `result` to AᴴA `image`. Both are (set, ...), and `maps` are (coil, set, ...)."""
 
-    def __init__(self, encoding: Encoding, maps: np.ndarray) -> None:
-        mask = _corner_mask(encoding)
-        encoded = range(-len(encoding.points), 0)
+    def __init__(self, mask: np.ndarray, encoded: tuple[int, ...], maps: np.ndarray) -> None:
+        """`mask` has DC in the corner of its Fourier `encoded` axes."""
+        sides = mask.shape
         axes = [axis for axis in encoded if (mask.any(axis) != mask.all(axis)).any()]
         whole = tuple(axis for axis in encoded if axis not in axes)
         mask = np.max(mask, whole, keepdims=True)
         is_fused = is_compiling() and axes in ([-2], [-1]) and fft.radices(mask.shape[axes[0]])
         # The compiled FFT runs along the rows' axis, so there the arrays are stored transposed.
         self._stored = _transposed if is_fused and axes == [-1] else lambda array: array
-        shape = (maps.shape[1], *self._stored(np.broadcast_to(0, encoding.shape)).shape)
+        shape = (maps.shape[1], *self._stored(np.broadcast_to(0, sides)).shape)
         image, result = _padded(shape), _padded(shape)
         self.image, self.result = self._stored(image), self._stored(result)
         self._maps = self._stored(maps)
@@ -138,15 +136,6 @@ def _dot(a: Pixels, b: Pixels) -> Pixels:
 def _run(steps: list[Callable[[], object]]) -> None:
     for step in steps:
         step()
-
-
-def _corner_mask(encoding: Encoding) -> np.ndarray:
-    """Which frequencies are sampled, with DC in the corner."""
-    mask = np.zeros(encoding.shape, bool)
-    for index, grid, _ in encoding.frames:
-        assert isinstance(grid, Grid)
-        mask[index].ravel()[grid.places] = True
-    return mask
 
 
 def _pieces(shape: tuple[int, ...], axes: list[int]) -> list[tuple[slice, ...]]:

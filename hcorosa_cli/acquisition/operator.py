@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,6 @@ Map = Callable[[np.ndarray], np.ndarray]
 class Operator(Encoding):
     """A linear map from one image to a vector of samples, whose norm is at most 1."""
 
-    on_grid = False
-
     def __init__(self, apply: Map, apply_adjoint: Map, shape: Shape, count: int) -> None:
         self.apply, self.apply_adjoint, self.shape = apply, apply_adjoint, shape
         self.points = np.zeros((len(shape), count), np.float32)  # they are not known
@@ -33,14 +31,6 @@ class Operator(Encoding):
         return np.array([self.apply_adjoint(one) for one in samples], np.complex64)
 
     @cached_property
-    def density_weights(self) -> np.ndarray:
-        return np.ones(self.points.shape[1], np.float32)
-
-    @property
-    def weights(self) -> np.ndarray:
-        return self.density_weights
-
-    @cached_property
     def density(self) -> float:
         """The mean eigenvalue of AᴴA, which for a masked FFT is the share that is sampled."""
         noise = _white_noise(self.shape, 0)
@@ -50,9 +40,6 @@ class Operator(Encoding):
     def noise_gain(self) -> float:
         return self.density
 
-    def at(self, points: np.ndarray, shape: Shape) -> Encoding:
-        raise TypeError("an operator has no points to move")
-
     def coarsened(self, samples: np.ndarray, plane: Shape) -> tuple["Operator", np.ndarray]:
         """A after interpolation from the coarser plane."""
         gain = math.sqrt(math.prod(plane) / math.prod(self.shape[-2:]))
@@ -60,7 +47,7 @@ class Operator(Encoding):
             lambda image: gain * self.apply(resample(image, self.shape[-2:])),
             lambda values: resample(self.apply_adjoint(values), plane) / gain,
             (*self.shape[:-2], *plane),
-            samples.shape[1],
+            self.count,
         )
         return coarse, samples * gain
 
@@ -80,15 +67,15 @@ def normalised(given: Any, shape: Shape, count: int) -> tuple[Operator, float]:
         raise DataError(name, sizes, Option("shape"), f" has {pixels} pixels", role="operator")
 
     def scaled(size: float) -> Operator:
-        return Operator(
-            lambda image: np.ravel(linear.matvec(image.astype(complex).ravel())) / size,
-            lambda values: np.reshape(linear.rmatvec(values.astype(complex)), shape) / size,
-            shape,
-            count,
-        )
+        forward, adjoint = (partial(_applied, f, size) for f in (linear.matvec, linear.rmatvec))
+        return Operator(partial(forward, (count,)), partial(adjoint, shape), shape, count)
 
     size = MARGIN * _tested_norm(scaled(1))
     return scaled(size), size
+
+
+def _applied(product: Map, size: float, shape: Shape, values: np.ndarray) -> np.ndarray:
+    return np.reshape(product(values.astype(complex).ravel()), shape) / size
 
 
 def _tested_norm(operator: Operator) -> float:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcorosa_cli.acquisition.base import Acquisition
-from hcorosa_cli.acquisition.encoding import Encoding, Frame
-from hcorosa_cli.acquisition.normal import GridNormal
-from hcorosa_cli.fourier import Shape, resample
+from hcorosa_cli.acquisition.encoding import Encoding, Frame, Normal
+from hcorosa_cli.acquisition.maps import CoilMaps
+from hcorosa_cli.fourier import Shape
 from hcorosa_cli.kernels.sweep import Pixels, sweep
 from hcorosa_cli.norms import norm
 from hcorosa_cli.process.threads import pieces, share
@@ -52,21 +52,15 @@ class Sense(Acquisition):
         self,
         encoding: Encoding,
         samples: np.ndarray,
-        maps: np.ndarray,
+        maps: CoilMaps,
         real: bool = False,
         start: np.ndarray | None = None,
     ) -> None:
-        """`maps` are sensitivity maps (coil, ...) that broadcast to the encoding's shape.
-
-        With one more axis they are (coil, set, ...), and the image has an axis of sets too.
-        """
         self.encoding, self.samples, self.maps, self.start = encoding, samples, maps, start
-        sets = maps.shape[1 : maps.ndim - len(encoding.shape)]
-        self.shape, self.real = (*sets, *encoding.shape), real
-        self.by_set = (*(sets or [1]), *encoding.shape)
-        self.maps_by_set = maps if sets else maps[:, None]
-        spread = np.broadcast_to(self.maps_by_set, (len(maps), *self.by_set))
-        groups = _groups(encoding, len(maps))
+        self.by_set, self.real = (maps.sets, *encoding.shape), real
+        self.shape = self.by_set if maps.sets > 1 else encoding.shape
+        spread = np.broadcast_to(maps.values, (maps.coils, *self.by_set))
+        groups = _groups(encoding, maps.coils)
 
         def parts_of(frame: Frame) -> list[Part]:
             index, own, span = frame
@@ -76,7 +70,7 @@ class Sense(Acquisition):
                 for coils in groups
             ]
 
-        batches = encoding.batches(PART // min(len(maps), COILS_A_PART))
+        batches = encoding.batches(PART // min(maps.coils, COILS_A_PART))
         self.parts = [part for parts in share(parts_of, batches) for part in parts]
 
     @cached_property
@@ -84,30 +78,24 @@ class Sense(Acquisition):
         return self.gather(lambda part, _: part.samples)
 
     @cached_property
-    def grid_normal(self) -> GridNormal:
-        return GridNormal(self.encoding, self.maps_by_set)
-
-    def set_maps(self, maps: np.ndarray) -> None:
-        """Change the maps in place, for a solver that is under way."""
-        self.maps[...] = maps
-        for name in ("backprojection", "zero_filled"):
-            vars(self).pop(name, None)
-        if "grid_normal" in vars(self):
-            self.grid_normal.set_maps(self.maps_by_set)
+    def quick_normal(self) -> Normal | None:
+        """The encoding's own AᴴA, if it has one."""
+        return self.encoding.normal(self.maps.values)
 
     def normal(self, image: np.ndarray) -> np.ndarray:
-        if self.encoding.on_grid:
-            result = self.grid_normal(image.reshape(self.by_set))
-            return np.array(result.real if self.real else result, order="C").reshape(self.shape)
-        return self.gather(lambda part, _: part.forward(image.reshape(self.by_set)))
+        sets = image.reshape(self.by_set)
+        if self.quick_normal is None:
+            return self.gather(lambda part, _: part.forward(sets))
+        result = self.quick_normal(sets)
+        return np.array(result.real if self.real else result, order="C").reshape(self.shape)
 
     def weighted_backprojection(self) -> np.ndarray:
-        if self.encoding.on_grid:
+        if self.encoding.orthonormal:
             return self.backprojection
         return self.gather(lambda part, _: part.weights * part.samples)
 
     def weighted_normal(self, image: np.ndarray) -> np.ndarray:
-        if self.encoding.on_grid:
+        if self.encoding.orthonormal:
             return self.normal(image)
         return self.gather(lambda part, _: part.weights * part.forward(image.reshape(self.by_set)))
 
@@ -116,7 +104,7 @@ class Sense(Acquisition):
 
     @cached_property
     def zero_filled(self) -> np.ndarray:
-        if self.encoding.on_grid:
+        if self.encoding.orthonormal:
             return self.backprojection
         return self.gather(lambda part, _: part.encoding.density_weights * part.samples)
 
@@ -136,11 +124,11 @@ class Sense(Acquisition):
 
         for part, own in zip(self.parts, share(power, self.parts), strict=True):
             total[part.at] += own
-        return total / (self.encoding.noise_gain * len(self.maps))
+        return total / (self.encoding.noise_gain * self.maps.coils)
 
     def consistent(self, image: np.ndarray) -> np.ndarray:
         """s + Aᴴw (m - A s): the image with the measured samples put back."""
-        if self.encoding.on_grid:
+        if self.encoding.orthonormal:
             return image + self.backprojection - self.normal(image)
         sets = image.reshape(self.by_set)
         return image + self.gather(lambda p, _: p.weights * (p.samples - p.forward(sets)))
@@ -156,20 +144,14 @@ class Sense(Acquisition):
         return total.real.copy() if self.real else total
 
     def coarsened(self, shape: Shape) -> "Sense":
-        maps = resample(self.maps, shape)
-        maps /= np.maximum(np.linalg.norm(maps, axis=0), 1)
-        return Sense(*self.encoding.coarsened(self.samples, shape), maps, self.real)
+        coarse = self.encoding.coarsened(self.samples, shape)
+        return Sense(*coarse, self.maps.coarsened(shape), self.real)
 
 
-def measure(encoding: Encoding, maps: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """A s as (coil, sample), for maps and an image as `Sense` takes them."""
-
-    def seen(coils: slice) -> np.ndarray:
-        images = maps[coils] * image
-        return encoding.forward(images.sum(1) if image.ndim > len(encoding.shape) else images)
-
-    maps = maps.reshape(len(maps), *[1] * (image.ndim + 1 - maps.ndim), *maps.shape[1:])
-    return np.concatenate(share(seen, _groups(encoding, len(maps))))
+def measure(encoding: Encoding, maps: CoilMaps, image: np.ndarray) -> np.ndarray:
+    """A s as (coil, sample)."""
+    groups = _groups(encoding, maps.coils)
+    return np.concatenate(share(lambda coils: encoding.forward(maps.seen(image, coils)), groups))
 
 
 def brightness(encoding: Encoding, samples: np.ndarray) -> np.ndarray:
@@ -180,7 +162,7 @@ def brightness(encoding: Encoding, samples: np.ndarray) -> np.ndarray:
 
 
 def _groups(encoding: Encoding, coils: int) -> list[slice]:
-    small = encoding.on_grid and coils * math.prod(encoding.shape) < PART
+    small = encoding.orthonormal and coils * math.prod(encoding.shape) < PART
     return pieces(coils, 1 if small else max(-(-coils // COILS_A_PART), 2))
 
 

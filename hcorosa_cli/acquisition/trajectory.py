@@ -2,13 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.encoding import Encoding, Measured
 from hcorosa_cli.acquisition.gridding import Gridding, interpolation
+from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.fourier import Shape
 
 ACCURACY = {2: 1e-3, 3: 1e-2}  # NUFFT tolerance in 2-D and 3-D. Errors are several times smaller
@@ -37,8 +38,6 @@ def _cached(compute: Callable[["Trajectory"], np.ndarray]) -> Callable[["Traject
 class Trajectory(Encoding):
     """m_j = Σ s(r) exp(-2πi k_j · r) / √N at any `points`."""
 
-    on_grid = False
-
     def __init__(self, points: np.ndarray, shape: Shape, accuracy: float | None = None) -> None:
         self.points, self.shape = points, tuple(shape)
         self.accuracy = accuracy or ACCURACY[len(shape)]
@@ -56,7 +55,7 @@ class Trajectory(Encoding):
 
     @property
     @_cached
-    def density_weights(self) -> np.ndarray:
+    def density_weights(self) -> np.ndarray:  # type: ignore[override]
         """Density compensation weights, by Pipe and Menon's iteration."""
         convolve, weights = self._density_kernel(), np.ones(self.points.shape[1], np.float32)
         for _ in range(DENSITY_STEPS):
@@ -94,10 +93,20 @@ class Trajectory(Encoding):
         # The estimate is from below, and the solver diverges if it falls far short.
         return density / (1.12 * float(np.linalg.eigvalsh(tridiagonal[:-1, :-1])[-1]))
 
-    def at(self, points: np.ndarray, shape: Shape) -> "Trajectory":
-        return Trajectory(points, shape)
+    def subset(self, kept: np.ndarray, shape: Shape) -> "Trajectory":
+        return Trajectory(self.points[:, kept] * np.divide(self.shape, shape)[:, None], shape)
+
+    def stacked(self, planes: Sequence[Encoding]) -> "Trajectories":
+        return Trajectories(planes)
 
     def _gridding(self, one_coil: bool) -> Gridding:
         if one_coil not in self._griddings:
             self._griddings[one_coil] = Gridding(self.points, self.shape, self.accuracy, one_coil)
         return self._griddings[one_coil]
+
+
+class Trajectories(Series):
+    """A series in which each plane has a `Trajectory`."""
+
+    def pooled(self, samples: np.ndarray) -> Measured:
+        return Trajectory(self.points, self.shape[1:]), samples

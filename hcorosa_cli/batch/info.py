@@ -129,8 +129,8 @@ def _kspace_facts(kspace: KSpace) -> Facts:
     """The sampling, coils and noise of the strongest slice. Adds to `kspace.warnings`."""
     block = kspace.block(kspace.strongest).scaled()
     encoding, samples, real_noise = block.encoding, block.samples, None
-    if block.on_grid and len(samples) == 1:
-        noise, verdict = examine(block.values[0], block.mask)
+    if block.grid and len(samples) == 1:
+        noise, verdict = examine(block.grid.filled(samples)[0], block.grid.mask)
         real_noise = noise if verdict == "real" else None
     calibration, _ = find_channels(encoding, samples, block.noise, real_noise)
     kspace.warnings += calibration.warnings
@@ -141,7 +141,7 @@ def _kspace_facts(kspace: KSpace) -> Facts:
         "coils": len(samples),
         "density": round(float(encoding.density_weights.sum() / np.prod(block.shape)), 4),
         "calibration": None if kspace.has_3d_trajectory else list(centre_of(encoding)),
-        "fft": kspace.fft if block.on_grid else "trajectory",
+        "fft": kspace.fft if block.grid else "trajectory",
         "model": "complex" if real_noise is None else "real",
         "sigma": float(f"{calibration.noise / norm(block.zero_filled()).max():.3g}"),
         "joint": kspace.usual_joint,

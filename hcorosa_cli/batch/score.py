@@ -153,10 +153,10 @@ def _is_kspace(scan: Scan, scoring: Scoring) -> bool:
 
 def _incomplete(kspace: KSpace) -> Iterator[Notice]:
     """A warning if k-space is too sparse for a reference. Padding and corners don't count."""
-    if not kspace.sampling.on_grid:
+    if not (grid := kspace.block(kspace.strongest).grid):
         yield Notice("its samples lie off the grid, so the reference is only their gridded image")
         return
-    if (share := measured_share(kspace.block(kspace.strongest).mask)) < FULL:
+    if (share := measured_share(grid.mask)) < FULL:
         fault = f"it is undersampled, with {share:.0%} of its samples"
         yield Notice(f"{fault}, so the reference is only its zero-filled image")
 

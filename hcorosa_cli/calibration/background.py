@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.data.block import Crop, cropped
-from hcorosa_cli.fourier import to_image, to_kspace
+from hcorosa_cli.data.block import Crop
 
 MARGIN, MULTIPLE = 8, 16  # pixels: margin around the object; FFT-friendly unit of length
 LONGEST_CROP = 0.8  # share of the readout; a longer crop saves too little
@@ -13,16 +13,16 @@ THRESHOLD = 5  # standard deviations above the noise that count as signal
 
 def without_background(
     grid: Grid, samples: np.ndarray, brightness: np.ndarray, noise: float
-) -> tuple[Crop, Grid, np.ndarray] | None:
+) -> tuple[Crop, Encoding, np.ndarray] | None:
     """The crop to the object with its encoding and samples, or None if that saves too little.
 
     Nothing aliases along a fully sampled readout, so the samples can be cropped in hybrid space.
     `brightness` is the magnitude of the zero-filled image.
     """
-    mask = grid.mask()
-    axis = next((n for n in (0, 1) if (mask.any(n) == mask.all(n)).all()), None)
-    if axis is None or mask.all():
+    mask = grid.mask
+    if len(grid.whole_axes) != 1:
         return None
+    (axis,) = grid.whole_axes
     count = mask.sum() / mask.shape[axis]
     power = np.moveaxis(brightness**2, axis, 0)
     means, side = power.mean(1), len(power)
@@ -36,8 +36,6 @@ def without_background(
     if length > LONGEST_CROP * side:
         return None
     start = min(max((first + last + 1 - length) // 2, 0), side - length)
-    kept, coils = slice(start, start + length), len(samples)
-    window = (kept, slice(None)) if axis == 0 else (slice(None), kept)
-    lines = samples.reshape((coils, side, -1) if axis == 0 else (coils, -1, side))
-    shorter = to_kspace(cropped(to_image(lines, [axis - 2]), window), [axis - 2])
-    return window, Grid.of(mask[window]), shorter.reshape(coils, -1)
+    kept = slice(start, start + length)
+    window = (kept, slice(None)) if axis == -2 else (slice(None), kept)
+    return window, *grid.cropped(samples, axis, kept)

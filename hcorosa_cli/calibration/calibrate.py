@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.calibration.coils import Calibration, find_channels
 from hcorosa_cli.calibration.maps.walsh import centre_images
 from hcorosa_cli.calibration.phase import recentred
@@ -20,10 +21,9 @@ def calibrate(
         return with_given_maps(calibration, block.maps), samples
     if block.needs_maps:
         return with_estimated_maps(calibration, samples, block, map_sets), samples
-    uniform = np.ones((1, *(block.shape[1:] if block.axis == "time" else block.shape)), "F")
-    has_3d_trajectory = block.axis == "depth" and block.trajectory is not None
-    image = centre_images(block.encoding, samples)[0] if has_3d_trajectory else None
-    return replace(calibration, maps=uniform[None], shading=uniform.real, image=image), samples
+    uniform = CoilMaps.uniform(block.shape[1:] if block.axis == "time" else block.shape)
+    image = centre_images(block.encoding, samples)[0] if block.has_3d_trajectory else None
+    return replace(calibration, maps=uniform, image=image), samples
 
 
 def shared_calibration(block: Block, map_sets: str) -> Calibration | None:

@@ -43,7 +43,7 @@ def centre_of(encoding: Encoding) -> Shape:
 
 def is_regular(encoding: Encoding) -> bool:
     """Whether the undersampling is regular (coherent aliases), whatever the calibration region."""
-    return isinstance(encoding, Grid) and ghost(encoding.mask(), PERIOD // 2 - 1) > REGULAR
+    return isinstance(encoding, Grid) and ghost(encoding.mask, PERIOD // 2 - 1) > REGULAR
 
 
 def ghost(mask: np.ndarray, reach: int = LARGEST_REGION // 4) -> float:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.grid import Grid
+from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.calibration.noise import noise_edge, noise_level, outermost
 from hcorosa_cli.norms import median
 from hcorosa_cli.notices import DataError, Notice
@@ -28,10 +30,8 @@ class Calibration:
     """The matrix back to the original coils. A pseudo-inverse would leave noisy ones too weak."""
     noise: float
     """The noise's standard deviation σ in each virtual coil."""
-    maps: np.ndarray = field(default_factory=lambda: np.ones((1, 1, 1), "f"))
-    """(virtual coil, set, ...), with a norm of at most 1 at each pixel."""
-    shading: np.ndarray = field(default_factory=lambda: np.ones((), "f"))
-    """(set, ...): the factor from the image that the maps multiply to the result."""
+    maps: CoilMaps = field(default_factory=lambda: CoilMaps(np.ones((1, 1, 1, 1), "f")))
+    """Those of the virtual coils."""
     image: np.ndarray | None = None
     """A coarse image that goes with the maps, if one was made on the way."""
     warnings: tuple[Notice, ...] = ()
@@ -52,7 +52,8 @@ def find_channels(
         white, scanned = whitener(scan)
     samples = mix(white, samples)
     noise = noise_level(encoding, samples)
-    compress = compressor(samples, noise, FEWEST_KEPT if encoding.on_grid else FEWEST_OFF_GRID)
+    fewest = FEWEST_KEPT if isinstance(encoding, Grid) else FEWEST_OFF_GRID
+    compress = compressor(samples, noise, fewest)
     # The samples' own estimate is an upper bound, so a scan may well be somewhat quieter.
     warnings: tuple[Notice, ...] = ()
     quietest = noise / (QUIETEST_SCAN if len(samples) > 2 else QUIETEST_WITH_FEW_COILS)

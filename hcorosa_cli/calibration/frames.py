@@ -17,17 +17,20 @@ def levelled(block: Block) -> tuple[Block, np.ndarray | float]:
     """
     if block.axis != "time":
         return block, 1.0
-    power = norm(block.values).reshape(len(block.mask), -1) ** 2
-    energies = power.sum(1)
+    encoding, powers = block.encoding, norm(block.samples) ** 2
+    energies = np.array([powers[span].sum() for span in encoding.spans])
     if energies.max() <= BRIGHT**2 * np.sort(energies)[len(energies) // 2]:
         return block, 1.0
     # Frames are compared sample by sample, as one may have more of the centre of k-space.
-    measured = block.mask.reshape(power.shape)
-    ranked = np.sort(np.where(measured, power, np.inf), 0)
-    usual = ranked[(measured.sum(0) - 1).clip(0) // 2, np.arange(power.shape[1])]
+    counts = np.array([plane.count for plane in encoding.planes])
+    measured = block.grid.mask if block.grid else np.arange(counts.max()) < counts[:, None]
+    measured = measured.reshape(len(counts), -1)
+    ranked = np.full(measured.shape, np.inf, np.float32)
+    ranked[measured] = powers
+    ranked.sort(0)
+    usual = ranked[(measured.sum(0) - 1).clip(0) // 2, np.arange(ranked.shape[1])]
     ratios = np.sqrt(energies / np.maximum(np.where(measured, usual, 0).sum(1), 1e-30))
     gains = np.where(ratios > BRIGHT, ratios, 1).astype(np.float32)
-    values = block.values / gains.reshape(-1, *[1] * (block.mask.ndim - 1))
-    gains = gains[:, None, None]
+    samples, gains = block.samples / gains.repeat(counts), gains[:, None, None]
     reference = None if block.reference is None else block.reference / gains
-    return replace(block, values=values, reference=reference), gains
+    return replace(block, samples=samples, reference=reference), gains

@@ -32,18 +32,20 @@ def recentred(block: Block) -> tuple[Block, np.ndarray | float]:
 
     Returns the block, and the linear phase exp(iφ) that the shift removes from the image.
     """
-    if not block.on_grid or abs(offset := peak_offset(block.values)).max() <= OFF_CENTRE:
+    if not (grid := block.grid):
         return block, 1.0
-    values, mask = (np.roll(array, tuple(-offset), PLANE) for array in (block.values, block.mask))
-    own_maps = block.needs_maps and block.acs is None
-    if (
-        own_maps
-        and min(calibration_region(measured(mask.reshape(-1, *mask.shape[-2:])))) < FULL_CENTRE
-    ):
+    offset = peak_offset(grid.filled(abs(block.samples).max(0, keepdims=True)))
+    if abs(offset).max() <= OFF_CENTRE:
         return block, 1.0
+    mask = np.roll(measured(grid.mask.reshape(-1, *grid.shape[-2:])), tuple(-offset), PLANE)
+    if block.needs_maps and block.acs is None and min(calibration_region(mask)) < FULL_CENTRE:
+        return block, 1.0
+    encoding, samples = grid.shifted(block.samples, tuple(-offset))
     rows, cols = (np.arange(side) - side // 2 for side in block.shape[-2:])
     cycles = offset[0] * rows[:, None] / rows.size + offset[1] * cols / cols.size
-    return replace(block, values=values, mask=mask), np.exp(2j * np.pi * cycles).astype("F")
+    return replace(block, encoding=encoding, samples=samples), np.exp(2j * np.pi * cycles).astype(
+        "F"
+    )
 
 
 def quick_image(data: Sense, noise: float) -> np.ndarray:

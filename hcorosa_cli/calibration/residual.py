@@ -29,7 +29,7 @@ def residual_noise(solver: Admm, stage: Stage) -> tuple[float, float]:
     """
     data, (terms, pace) = solver.full, stage
     assert isinstance(data, Sense)
-    slope, pace = len(data.maps) ** -COIL_POWER, replace(pace, iterations=ITERATIONS)
+    slope, pace = data.maps.coils**-COIL_POWER, replace(pace, iterations=ITERATIONS)
     rms = data.residual(solver.image)
     for _ in range(MOST_ROUNDS):
         solver.minimise(terms, max(slope * rms, LEAST), pace)

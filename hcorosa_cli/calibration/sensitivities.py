@@ -6,15 +6,15 @@ import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.acquisition.series import Series
+from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.calibration.centre import FULL_CENTRE
 from hcorosa_cli.calibration.coils import Calibration, mix, principal_coil
 from hcorosa_cli.calibration.maps.coarse import Coarse
 from hcorosa_cli.calibration.maps.selection import Choice, choose_maps
 from hcorosa_cli.calibration.maps.walsh import volume_maps
-from hcorosa_cli.calibration.pooling import pooled, some_frames
+from hcorosa_cli.calibration.pooling import some_frames, still_image
 from hcorosa_cli.data.block import Block
-from hcorosa_cli.fourier import measured, resize_centred, to_image
+from hcorosa_cli.fourier import resize_centred, to_image
 from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import Notice, Option
 from hcorosa_cli.process.threads import share
@@ -30,7 +30,7 @@ def with_estimated_maps(
     `samples` are the virtual coils'. The result gets the brightness of the coils' root sum of
     squares, and the phase of the block's `phase_coil`.
     """
-    if block.axis == "depth" and not block.on_grid:
+    if block.has_3d_trajectory:
         values, guide = volume_maps(block.encoding, samples)
         found = Choice(values[:, None], guide, folds=False)
     else:
@@ -48,7 +48,7 @@ def with_estimated_maps(
         )
         warnings += (Notice(folds, "; try ", Option("map_sets", 2)),)
     image = found.image if block.acs is None else None
-    return replace(calibration, maps=found.maps, shading=shading, image=image, warnings=warnings)
+    return replace(calibration, maps=CoilMaps(found.maps, shading), image=image, warnings=warnings)
 
 
 def with_given_maps(calibration: Calibration, maps: np.ndarray) -> Calibration:
@@ -65,7 +65,7 @@ def with_given_maps(calibration: Calibration, maps: np.ndarray) -> Calibration:
     if len(by_set) > 1:  # sets that are not orthogonal add up to a gain above 1
         overlap = abs((mixed[:, 0].conj() * mixed[:, 1]).sum(0)) * inverse.prod(0)
         inverse /= np.sqrt(1 + overlap)
-    return replace(calibration, maps=mixed * inverse, shading=inverse / size)
+    return replace(calibration, maps=CoilMaps(mixed * inverse, inverse / size))
 
 
 def _chosen(block: Block, calibration: Calibration, samples: np.ndarray, sets: str) -> Choice:
@@ -73,8 +73,8 @@ def _chosen(block: Block, calibration: Calibration, samples: np.ndarray, sets: s
 
     def of_plane(view: tuple[Encoding, np.ndarray]) -> Choice:
         frames = None
-        if isinstance(view[0], Series):
-            frames, view = Coarse(*some_frames(*view), calibration.noise), pooled(*view)
+        if view[0].planes:
+            frames, view = Coarse(*some_frames(*view), calibration.noise), still_image(*view)
         return choose_maps(Coarse(*view, calibration.noise), frames, block.shape[-2:], sets)
 
     found = share(of_plane, _views(block, calibration, samples))
@@ -96,15 +96,14 @@ def _views(
         kspace = mix(calibration.compression, block.acs)
     elif block.axis == "depth":
         # Only lines that are measured through the centre give each slice a k-space.
-        lines = resize_centred(
-            block.mask, (min(FULL_CENTRE // 2, len(block.mask)), *block.shape[1:])
-        ).all(0)
-        kspace = to_image(mix(calibration.compression, block.values * lines), [-3])
+        grid = block.grid
+        assert grid
+        lines = resize_centred(grid.mask, (min(FULL_CENTRE // 2, grid.shape[0]), *grid.shape[1:]))
+        kspace = to_image(grid.filled(samples) * lines.all(0), [-3])
     elif block.axis == "slice":
-        assert isinstance(encoding, Series)
         pairs = zip(encoding.planes, encoding.spans, strict=True)
         return [(own, samples[:, span]) for own, span in pairs]
     else:
         return [(encoding, samples)]
     planes = kspace.reshape(len(kspace), -1, *kspace.shape[-2:]).swapaxes(0, 1)
-    return [(Grid.of(measured(plane)), plane[:, measured(plane)]) for plane in planes]
+    return [Grid.measuring(plane) for plane in planes]

@@ -27,7 +27,7 @@ def lambda_level(data: Acquisition, noise: float) -> float:
     encoding = data.encoding
     if len(encoding.shape) == 2:
         # The fewer the coils, the more fine detail passes for noise.
-        gain = GAIN * len(data.maps) / (len(data.maps) + 1)
+        gain = GAIN * data.maps.coils / (data.maps.coils + 1)
         level = gain * noise**NOISE_POWER * encoding.density**DENSITY_POWER
         # With no gaps to fill the task is to remove noise, which takes a λ near σ however small.
         return max(level, SLOPE * noise if encoding.density > DENSE else 0, LEAST)

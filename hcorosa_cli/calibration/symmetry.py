@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration.noise import FEWEST, outer_noise, with_weighted_lines
 from hcorosa_cli.fourier import Shape, mirror, radius
 
@@ -43,6 +44,14 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> tuple[float, Verdict]:
         return bound, "phase"
     telling = _rms(even[central]) > 4 * _rms(odd[central])
     return noise, "real" if telling else "unknown"
+
+
+def planes_of(grid: Grid, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """One coil's k-space and masks (plane, row, col) of each 2-D image."""
+    (kspace,), mask = grid.filled(samples), grid.mask
+    if grid.rank == 3:  # the plane kz = 0 is the k-space of the volume's projection
+        return kspace[len(mask) // 2][None], mask[len(mask) // 2][None]
+    return kspace.reshape(-1, *grid.shape[-2:]), mask.reshape(-1, *grid.shape[-2:])
 
 
 def examine_planes(kspace: np.ndarray, masks: np.ndarray) -> tuple[float, Verdict]:

@@ -120,12 +120,11 @@ def _by_sizes(array: np.ndarray, axes: Axes | None, kspace: KSpace) -> Stack | N
     return None
 
 
-def checked_reference(scan: Scan, options: Options, kspace: KSpace) -> Stack:
+def checked_reference(scan: Scan, kspace: KSpace) -> Stack:
     """The true image that λ is tuned on, oriented like the result and indexed like the k-space."""
     if (given := scan.companions.get("reference")) is None:
         raise OptionError(Option("lam", "best"), " needs ", Option("reference"))
-    axes = options.image_axes(kspace.sampling.on_grid)
-    image, _ = align(given.stack(axes, "reference"), given.geometry, kspace.geometry)
+    image, _ = align(given.stack(kspace.image_axes, "reference"), given.geometry, kspace.geometry)
     if image.shape != kspace.shape:
         message = f"its shape is {image.shape}, and the result's is {kspace.shape}"
         raise DataError(message, role="reference")

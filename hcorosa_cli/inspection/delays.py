@@ -43,9 +43,9 @@ def _strongest(kspace: KSpace) -> list[np.ndarray]:
     frames = kspace.stack.batch[0] if kspace.varies else 1
     for later in range(frames):
         index = ((first[0] + later) % frames, *first[1:]) if kspace.varies else first
-        block = kspace.block(index)
-        points, steps = kspace.sampling.points(kspace.stack, index)[..., block.mask]
-        parts.append((points, steps, block.samples))
+        values, (kept,) = kspace.sampling.read(kspace.stack, index)
+        points, steps = kspace.sampling.points(kspace.stack, index)[..., kept]
+        parts.append((points, steps, kspace.gain * values[:, 0].compress(kept, 1)))
         if len(parts) * parts[0][0].shape[1] >= ENOUGH * max(kspace.grid):
             break
     return [np.concatenate(arrays, 1) for arrays in zip(*parts, strict=True)]

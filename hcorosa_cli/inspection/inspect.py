@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcorosa_cli.calibration.coils import principal_coil
-from hcorosa_cli.data.axes import Axes
+from hcorosa_cli.data.axes import Axes, image_axes
 from hcorosa_cli.data.block import WHOLE
 from hcorosa_cli.data.masks import fit_mask
 from hcorosa_cli.data.scan import Raw, Scan
@@ -73,6 +73,7 @@ def inspect(scan: Scan, options: Options) -> KSpace:
     if options.fft_norm == "backward":
         kspace.gain = 1 / math.sqrt(encoded)
     kspace.geometry = scan.geometry
+    kspace.image_axes = image_axes(options.axes) if sampling.on_grid else None
     if sampling.on_grid and options.shape:
         _refine(kspace, options.shape)
     if voxel := replace(scan, geometry=kspace.geometry).voxel:
@@ -87,7 +88,7 @@ def inspect(scan: Scan, options: Options) -> KSpace:
 def _with_reference(kspace: KSpace, scan: Scan, options: Options) -> KSpace:
     """The k-space with the image that λ is tuned on, or with a warning if that goes unused."""
     if options.lam == "best":
-        kspace.reference = checked_reference(scan, options, kspace)
+        kspace.reference = checked_reference(scan, kspace)
     elif "reference" in scan.companions:
         ignored = (
             Option("reference"),

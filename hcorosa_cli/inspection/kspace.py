@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hcorosa_cli.acquisition.encoding import Measured
+from hcorosa_cli.acquisition.grid import Grid
+from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.data.axes import Axes
 from hcorosa_cli.data.block import Block, cropped
 from hcorosa_cli.data.geometry import Geometry
@@ -48,6 +51,8 @@ class KSpace:
     """A voxel's relative sides, across the slices and along their rows and columns."""
     geometry: Geometry | None = None
     """Where the result's voxels lie."""
+    image_axes: Axes | None = None
+    """The order of the axes in an image that the user laid out like the k-space."""
     joint: str | None = None
     """The axis along which images are reconstructed together."""
 
@@ -110,33 +115,17 @@ class KSpace:
 
     def block(self, index: Index) -> Block:
         """The block of one slice, or of one volume with a 3-D trajectory."""
-        values, mask = self.sampling.read(self.stack, index)
-        maps = trajectory = reference = acs = None
-        if self.sampling.on_grid:
-            fft = "centered" if "depth" in self.stored_axes else self.fft  # a volume was converted
-            values = conventions.centre_kspace(np.where(mask, values, 0), fft)
-            mask = conventions.centre_mask(mask, fft)
-            if self.is_refined:  # the outer samples are gaps
-                values, mask = resize_centred(values, self.grid), resize_centred(mask, self.grid)
-        elif self.sampling.operator:
-            values, mask = values[:, 0], np.ones(mask.size, bool)
-        else:  # zeros are padding or missing partitions, but a blank slice still needs its points
-            values, mask = values[:, 0], mask[0] if mask.any() else ~mask[0]
-            trajectory, steps = self.sampling.points(self.stack, index)
-            if delays := self.sampling.delays:
-                trajectory = trajectory + delays.matrix @ steps
-                values = values * delays.phase_correction(steps)
+        encoding, samples = self._measured(index)
+        maps = reference = acs = None
         if self.maps is not None:
             maps = np.moveaxis(self._read(self.maps, index), 0, len(self.grid) - 2)
-        elif self.raw.calibration and len(values) > 1 and self.sampling.on_grid:
+        elif self.raw.calibration and len(samples) > 1:
             acs = self.raw.calibration(index)
         if self.reference is not None:
             reference = self._read(self.reference, index).squeeze(-3)
         return Block(
-            values if self.gain == 1 else self.gain * values,
-            mask,
-            self.grid,
-            trajectory,
+            encoding,
+            samples if self.gain == 1 else self.gain * samples,
             maps,
             noise=None if self.raw.noise is None else self.gain * self.raw.noise,
             acs=None if acs is None else self.gain * acs,
@@ -147,8 +136,30 @@ class KSpace:
             form=self.form,
             phase_coil=self.phase_coil,
             of_real_image=self.raw.of_real_image,
-            operator=self.sampling.operator,
         )
+
+    def _measured(self, index: Index) -> Measured:
+        """A slice's encoding and samples. This is the one place where encodings are built."""
+        sampling = self.sampling
+        values, mask = sampling.read(self.stack, index)
+        if sampling.operator:
+            return sampling.operator, values[:, 0]
+        if sampling.trajectory is not None:
+            # Zeros are padding or missing partitions, but a blank slice still needs its points.
+            kept = mask[0] if mask.any() else ~mask[0]
+            points, steps = sampling.points(self.stack, index)
+            if delays := sampling.delays:
+                points = points + delays.matrix @ steps
+                values = values * delays.phase_correction(steps)
+            return Trajectory(points[:, kept], self.grid), values[:, 0].compress(kept, 1)
+        fft = "centered" if "depth" in self.stored_axes else self.fft  # a volume was converted
+        with np.errstate(invalid="ignore", over="ignore"):  # the gaps may hold anything
+            values = conventions.centre_kspace(values, fft)
+        mask = conventions.centre_mask(mask, fft)
+        if self.is_refined:  # the outer samples are gaps
+            values, mask = resize_centred(values, self.grid), resize_centred(mask, self.grid)
+        grid = Grid(mask)
+        return grid, grid.samples_of(values)
 
     def _read(self, stack: Stack, index: Index) -> np.ndarray:
         """A block's part of maps or a reference, as (coil, row, col) or (slice, coil, row, col)."""

@@ -18,28 +18,27 @@ LEAST = 1e-8
 
 def calibrate(block: Block) -> Filling:
     """Learn how neighbouring samples are related, from the patches that were measured whole."""
-    if not block.on_grid:
+    if not block.grid:
         raise _refusal("samples on a grid, and these lie on a trajectory")
-    if len(block.values) == 1:
+    if block.coils == 1:
         raise _refusal("several coils, and this has one")
     if block.axis == "depth":
         raise _refusal("a fully sampled readout, and this volume has gaps along every axis")
-    steps, gaps = regular_gaps(block.mask)
+    values, mask = block.grid.filled(block.samples), block.grid.mask
+    steps, gaps = regular_gaps(mask)
     if not gaps.any():
-        return Filling(lambda _: block.values, 0)
+        return Filling(lambda _: values, 0)
     kernel = tuple(2 * max(REACH, step - 1) + 1 for step in steps)
-    acs, known = (
-        (block.values, block.mask) if block.acs is None else (block.acs, measured(block.acs))
-    )
+    acs, known = (values, mask) if block.acs is None else (block.acs, measured(block.acs))
     whole = _patches(known, kernel).all((-2, -1))
     if whole.sum() < np.prod(kernel):
         size = " x ".join(str(2 * side - 1) for side in kernel)
         raise _refusal(f"a fully sampled calibration region, such as {size}, and this has less")
     patches = np.moveaxis(_patches(acs, kernel)[:, whole], 0, 1).reshape(whole.sum(), -1)
     gram, noise = _covariance(patches)
-    beside = block.mask & _patches(gaps, (3, 3)).any((-2, -1))
-    automatic = STRENGTH * noise / square(block.values[:, beside]).mean()
-    return Filling(partial(_filled, block, gaps, kernel, gram), max(float(automatic), LEAST))
+    beside = mask & _patches(gaps, (3, 3)).any((-2, -1))
+    automatic = STRENGTH * noise / square(values[:, beside]).mean()
+    return Filling(partial(_filled, values, mask, gaps, kernel, gram), max(float(automatic), LEAST))
 
 
 def _covariance(patches: np.ndarray) -> tuple[np.ndarray, float]:
@@ -52,13 +51,18 @@ def _covariance(patches: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def _filled(
-    block: Block, gaps: np.ndarray, kernel: Shape, gram: np.ndarray, lam: float
+    values: np.ndarray,
+    mask: np.ndarray,
+    gaps: np.ndarray,
+    kernel: Shape,
+    gram: np.ndarray,
+    lam: float,
 ) -> np.ndarray:
     """Fill each gap by the weights (G_ss + λ I)⁻¹ G_st, from its measured neighbours s."""
-    kspace, patches = block.values.copy(), _patches(block.values, kernel)
+    kspace, patches = values.copy(), _patches(values, kernel)
     entries = np.arange(len(gram)).reshape(len(kspace), *kernel)
     targets = entries[:, kernel[0] // 2, kernel[1] // 2]
-    places, around = np.argwhere(gaps), _patches(block.mask, kernel)[gaps]
+    places, around = np.argwhere(gaps), _patches(mask, kernel)[gaps]
     packed = np.packbits(around.reshape(len(around), -1), 1)
     _, firsts, kinds = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
     for kind, pattern in enumerate(around[firsts]):

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration.correlation import RELATED, slice_correlation
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.data.values import Index
@@ -125,12 +126,15 @@ def stacked(kspace: KSpace, indices: list[Index], axis: str | None) -> Block:
         arrays = [getattr(one, name) for one in slices]
         return None if any(array is None for array in arrays) else np.stack(arrays, place)
 
+    planes = [one.encoding for one in slices]
+    encoding = planes[0].stacked(planes)
+    if kspace.readout is None:  # they are planes of k-space
+        assert isinstance(encoding, Grid)
+        encoding = Grid(encoding.mask)
     block = replace(
         slices[0],
-        values=np.stack([one.values for one in slices], 1),
-        mask=np.stack([one.mask for one in slices]),
-        shape=(len(slices), *kspace.grid),
-        trajectory=joined("trajectory", 0),
+        encoding=encoding,
+        samples=np.concatenate([one.samples for one in slices], 1),
         reference=joined("reference", 0),
         axis="depth" if kspace.readout is None else axis,
     )

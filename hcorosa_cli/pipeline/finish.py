@@ -19,7 +19,7 @@ ABOVE_NOISE = 2.0  # times that power, which noise alone seldom exceeds
 def finished(problem: Problem, options: Options, image: np.ndarray) -> np.ndarray:
     """The block's result for the solver's image: cropped, and in the input's units."""
     block, result = problem.block, problem.combined(image) * problem.peak
-    is_full = block.on_grid and block.mask.all()
+    is_full = block.grid and block.grid.mask.all()
     if options.keep_samples or (is_full and options.lam == "auto"):
         result = _with_residual(problem, options, image, result)
     result = cropped(result, block.crop) * block.unit
@@ -35,7 +35,7 @@ def _with_residual(
     block = problem.block
     residual = block.encoding.adjoint(residual_of(problem, problem.predicted(image)))
     if not options.keep_samples:
-        known = problem.noise if options.sigma is None and problem.knows_noise else options.sigma
+        known = problem.noise if options.sigma is None and problem.is_plain else options.sigma
         residual *= _signal_share(residual, known and known * problem.peak)
     coils = problem.coil_images(image) + residual
     if len(coils) == 1 and block.maps is None:

@@ -50,9 +50,9 @@ def misfit_warnings(
         remedy = Notice("try ", Option("model", "complex"))
     elif block.maps is not None:
         remedy = Notice("are ", Option("maps"), " those of this scan, and laid out like it?")
-    elif block.operator:
+    elif options.operator is not None:
         remedy = Notice("does ", Option("operator"), " model how these samples were measured?")
-    elif not block.on_grid:
+    elif not block.grid:
         remedy = Notice("the samples may lie off their trajectory, or the object outside the image")
     elif block.needs_maps:
         remedy = Notice(

@@ -133,7 +133,7 @@ class Result:
 
     def _like(self, image: Scan, like: Scan) -> Scan:
         """The image on the grid of another, and in its DICOM study."""
-        target = like.stack(self.options.image_axes(self.kspace.sampling.on_grid), "like")
+        target = like.stack(self.kspace.image_axes, "like")
         moved, mismatch = align(image.stack(), image.geometry, like.geometry)
         if moved.shape != target.shape:
             message = f"its shape is {target.shape}, and the result's is {moved.shape}"

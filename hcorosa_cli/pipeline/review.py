@@ -52,10 +52,10 @@ def has_moved(problem: Problem, image: np.ndarray, noise: float, level: float) -
     Only coils on a grid can tell: one coil fits any motion, and given maps may be at fault.
     """
     block, data = problem.block, problem.data
-    if not (block.on_grid and block.needs_maps) or block.axis or noise**2 >= EVEN * level**2:
+    if not (block.grid and block.needs_maps) or block.axis or noise**2 >= EVEN * level**2:
         return False
     assert isinstance(data, Sense)
-    excess = (level**2 - noise**2) * len(data.maps) * square(data.encoding.density_weights).sum()
+    excess = (level**2 - noise**2) * data.maps.coils * square(data.encoding.density_weights).sum()
     return bool(excess > UNEXPLAINED * square(image).sum())
 
 

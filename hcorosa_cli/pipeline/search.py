@@ -24,7 +24,7 @@ def best_fit(problem: Problem, options: Options, automatic: Fit, tick: Tick) -> 
     reference = problem.block.reference
     assert reference is not None
     # Against a reference in other units, the best λ would be the one that dims most.
-    ratio = abs(reference).max() / (problem.scale * np.abs(problem.calibration.shading).max())
+    ratio = abs(reference).max() / (problem.scale * np.abs(problem.maps.shading).max())
 
     def trial(lam: float) -> tuple[float, Fit]:
         fit = automatic

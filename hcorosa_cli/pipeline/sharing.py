@@ -6,13 +6,14 @@ from itertools import groupby
 
 import numpy as np
 
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration.calibrate import shared_calibration
 from hcorosa_cli.calibration.coils import Calibration
 from hcorosa_cli.calibration.maps.coarse import SIDE
-from hcorosa_cli.calibration.pooling import still_kspace
+from hcorosa_cli.calibration.pooling import still_image
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.data.values import Index
-from hcorosa_cli.fourier import measured, resize_centred
+from hcorosa_cli.fourier import resize_centred
 from hcorosa_cli.inspection.kspace import KSpace
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.blocks import LONGEST, Span, block_of, stacked
@@ -44,16 +45,21 @@ def _calibrating_block(kspace: KSpace, slices: list[Index]) -> Block:
         return kspace.block(kspace.strongest)
     if kspace.has_3d_trajectory:  # the spokes of the first frames, as those of one volume
         frames = [kspace.block((time,)) for time in times]
-        values, mask, trajectory = (
-            np.concatenate([getattr(frame, name) for frame in frames], -1)
-            for name in ("values", "mask", "trajectory")
-        )
-        return replace(frames[0], values=values, mask=mask, trajectory=trajectory)
+        encodings = [frame.encoding for frame in frames]
+        samples = np.concatenate([frame.samples for frame in frames], 1)
+        encoding, samples = encodings[0].stacked(encodings).pooled(samples)
+        return replace(frames[0], encoding=encoding, samples=samples)
     if len(slices) == 1:
         return series(slices[0])
     block = block_of(kspace, {(kspace.strongest[0], *place): 1.0 for place in slices})
-    if not (kspace.varies and block.axis == "slice" and block.on_grid) or block.acs is not None:
+    if not (kspace.varies and block.axis == "slice" and block.grid) or block.acs is not None:
         return block
     middle = tuple(min(side, SIDE) for side in kspace.grid)
-    centres = (resize_centred(series(place).values, middle) for place in slices)
-    return replace(block, acs=np.stack([still_kspace(one, measured(one)) for one in centres], 1))
+
+    def centre(place: Index) -> np.ndarray:
+        frames = series(place)
+        grid, samples = still_image(frames.encoding, frames.samples)
+        assert isinstance(grid, Grid)
+        return resize_centred(grid.filled(samples), middle)
+
+    return replace(block, acs=np.stack([centre(place) for place in slices], 1))

@@ -126,7 +126,7 @@ def _solved(problem: Problem, options: Options, watch: Watch, gains: Any) -> Blo
         "model": "real" if problem.data.real else "complex",
         "lambda": fit.lam or None,
         "sigma": fit.noise,
-        "sets": problem.sets,
+        "sets": problem.maps.sets,
         "misfit": misfits_of(block, residual),
     }
     result = BlockResult({"image": finished(problem, options, image)}, found, warnings=warnings)
@@ -141,6 +141,6 @@ def _solved(problem: Problem, options: Options, watch: Watch, gains: Any) -> Blo
     if options.preview or "weights" in options.save:
         for title, values in weights().items():
             # With two sets of maps, the first is the object's.
-            first = values.take(0, -1 - len(block.shape)) if problem.sets > 1 else values
+            first = values.take(0, -1 - len(block.shape)) if problem.maps.sets > 1 else values
             result.weights[title] = cropped(problem.on_block_grid(first), block.crop)
     return result

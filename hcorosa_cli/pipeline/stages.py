@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
+from hcorosa_cli.acquisition.operator import Operator
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.problem import Problem
 from hcorosa_cli.calibration.residual import residual_noise
@@ -85,7 +84,7 @@ def bounds(problem: Problem, options: Options) -> Box | None:
         return None
     low, high = options.range or (0, math.inf)
     # With coil maps the image is shaded afterwards, so there only its sign can be bounded.
-    if np.ndim(problem.calibration.shading):
+    if not problem.is_plain:
         low, high = 0 if low >= 0 else -math.inf, math.inf
     return max(low / problem.scale, -LARGEST), min(high / problem.scale, LARGEST)
 
@@ -112,11 +111,10 @@ def _needs_residual(problem: Problem) -> bool:
     from its minimum to tell it.
     """
     block = problem.block
-    has_3d_trajectory = block.axis == "depth" and block.trajectory is not None
     # An operator's samples can't tell the noise by themselves, as their places are unknown.
-    tells = block.axis is None or block.operator is not None
-    tells = tells or (len(block.values) > 1 and not has_3d_trajectory)
-    return tells and not problem.knows_noise
+    tells = block.axis is None or isinstance(block.encoding, Operator)
+    tells = tells or (block.coils > 1 and not block.has_3d_trajectory)
+    return tells and not problem.is_plain
 
 
 def _paper_solver(fast: Admm, options: Options, settings: Settings) -> Solver:
@@ -140,7 +138,7 @@ def _settings(problem: Problem, options: Options, noise: float, lam: float) -> S
         schedule.cycles or 0,
         options.denoiser,
         block.voxel,
-        coils=len(block.values),
+        coils=block.coils,
         one_sided=block.one_sided,
         over_time=block.axis == "time",
         open_ends=problem.open_ends,

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.acquisition.sense import measure
 from hcorosa_cli.calibration.problem import Problem, pose
 from hcorosa_cli.data.block import WHOLE, Block, cropped
@@ -38,16 +39,12 @@ def expected_error(problem: Problem, options: Options, fit: Fit, tick: Tick) -> 
         same = replace(options, lam=fit.lam or "auto", sigma=min(fit.noise / again.peak, 10))
         estimate = minimise(again, same, tick, lambda _: None).estimate
         found = again.combined(estimate.image) * again.peak
-        if problem.sets > 1 or not (options.keep_phase or problem.data.real):
-            found, moved = abs(found), norm(moved.reshape(problem.sets, *found.shape))
+        if problem.maps.sets > 1 or not (options.keep_phase or problem.data.real):
+            found, moved = abs(found), norm(moved.reshape(problem.maps.sets, *found.shape))
         return square(rotated(found - moved, -ANGLES[number]))
 
     power = blur(np.mean(share(trial, range(len(ANGLES))), 0), WIDTH).clip(0)
-    shading = (
-        np.abs(problem.calibration.shading).max(0)
-        if problem.sets > 1
-        else np.abs(problem.calibration.shading)
-    )
+    shading = abs(problem.maps.shading).max(0)
     error = cropped(UNDERSTATED * problem.scale * shading * np.sqrt(power), problem.block.crop)
     return np.hypot(error, _put_back(problem, options, fit)) if options.keep_samples else error
 
@@ -63,19 +60,16 @@ def _put_back(problem: Problem, options: Options, fit: Fit) -> np.ndarray:
 
 def _measured(problem: Problem, image: np.ndarray, noise: float, number: int) -> Block:
     """The block that the virtual coils would give of this image."""
-    block, maps = problem.block, problem.calibration.maps
-    plain = len(block.values) == 1 and block.maps is None and problem.data.real
+    block, maps = problem.block, problem.maps
+    plain = block.coils == 1 and block.maps is None and problem.data.real
     if not plain:
         # The coils stay where they are, but maps that are weak in the background follow the object.
-        maps = unit(maps) * rotated(norm(maps), ANGLES[number]).clip(0, 1)
+        maps = CoilMaps(unit(maps.values) * rotated(norm(maps.values), ANGLES[number]).clip(0, 1))
     samples = measure(block.encoding, maps, image)
     parts = np.random.default_rng(number).standard_normal((*samples.shape, 2), np.float32)
-    values = np.zeros((len(samples), *block.mask.shape), np.complex64)
-    values[:, block.mask] = samples + noise / 2**0.5 * parts.view(np.complex64)[..., 0]
+    samples = samples + noise / 2**0.5 * parts.view(np.complex64)[..., 0]
     sides = block.shape[block.axis == "time" :]
-    given = (
-        None if plain else (maps.swapaxes(0, 1) if problem.sets > 1 else maps).reshape(-1, *sides)
-    )
+    given = None if plain else maps.values.swapaxes(0, 1).reshape(-1, *sides)
     return replace(
-        block, values=values, maps=given, noise=None, acs=None, phase_coil=None, crop=WHOLE
+        block, samples=samples, maps=given, noise=None, acs=None, phase_coil=None, crop=WHOLE
     )

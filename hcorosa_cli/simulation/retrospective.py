@@ -53,7 +53,8 @@ def _gathered(kspace: KSpace) -> tuple[np.ndarray, np.ndarray]:
     measured = np.empty((*stack.batch, *stack.plane), bool)
     for index in stack.indices():
         block = kspace.block(index)
-        values[index], measured[index] = block.values, block.mask
+        assert block.grid
+        values[index], measured[index] = block.grid.filled(block.samples), block.grid.mask
     if "depth" not in kspace.stored_axes or kspace.readout is None:
         return values, measured
     # The inspection turned the volume into slices across its readout.

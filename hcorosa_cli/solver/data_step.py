@@ -43,7 +43,7 @@ def data_step(data: Acquisition, image: np.ndarray, last: DataStep | None, rank:
     if isinstance(last, DataSplit):
         return last.stiffened()
     assert isinstance(data, Sense)
-    return ImageSplit(data, image) if data.encoding.on_grid else SampleSplit(data, image)
+    return (ImageSplit if data.encoding.orthonormal else SampleSplit)(data, image)
 
 
 class DataSplit(DataStep):
@@ -60,11 +60,11 @@ class DataSplit(DataStep):
         self.data, self.average, self.rho_over_lam = data, image.copy(), 0.0
         # A large penalty fits the samples quickly, and a small one fills the gaps quickly. So it
         # rises with the number of coils and the sampling density, and from stage to stage.
-        coils = min(len(data.maps), 8)
+        coils = min(data.maps.coils, 8)
         self.stiffness = STIFFNESS * coils**0.5 / (1.1 - data.encoding.density) ** 3
         if isinstance(data.encoding.frames[0][1], Trajectory):
             self.stiffness *= OFF_GRID
-        elif data.encoding.on_grid and data.start is not None:  # most gaps are filled already
+        elif data.encoding.orthonormal and data.start is not None:  # most gaps are filled already
             self.stiffness *= coils**0.3
         self.stiffest = MOST_GROWTH * self.stiffness
 
@@ -98,7 +98,7 @@ class DataSplit(DataStep):
 
 
 class SampleSplit(DataSplit):
-    """Off the grid, with a multiplier for each sample."""
+    """With density weights, and so with a multiplier for each sample."""
 
     def __init__(self, data: Sense, image: np.ndarray) -> None:
         super().__init__(data, image)
@@ -125,7 +125,7 @@ class SampleSplit(DataSplit):
 
 
 class ImageSplit(DataSplit):
-    """On a grid all weights are 1, so Aᴴ of the multiplier serves, and only AᴴA is needed."""
+    """Where all weights are 1, Aᴴ of the multiplier serves, and only AᴴA is needed."""
 
     def __init__(self, data: Sense, image: np.ndarray) -> None:
         super().__init__(data, image)
@@ -136,9 +136,10 @@ class ImageSplit(DataSplit):
         arrays = right, self.average, multiplier, normal, data.backprojection
         numbers = self.rho, 2 / (2 + self.rho), self.relaxation
         advance = bind(_advanced, (*arrays, *numbers), [right, multiplier])
+        product = data.quick_normal or data.normal
 
         def correct() -> None:
-            result = data.grid_normal(self.average.reshape(data.by_set))
+            result = product(self.average.reshape(data.by_set))
             normal.reshape(data.by_set)[...] = result.real if data.real else result
             advance()
 

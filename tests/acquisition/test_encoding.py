@@ -4,6 +4,7 @@ import pytest
 from support import exact_dft, fft, gaussian, ifft, radial_spokes, snr
 
 from hcorosa_cli.acquisition.grid import Grid
+from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.fourier import resample
@@ -17,7 +18,7 @@ from hcorosa_cli.solver.term import Pace, Term
 
 def encoding_of(kind, shape, rng):
     if kind == "grid":
-        return Grid.of(rng.random(shape) < 0.5)
+        return Grid(rng.random(shape) < 0.5)
     return Trajectory(radial_spokes(shape[0] // 2, 2 * shape[1]).reshape(-1, 2).T, shape)
 
 
@@ -54,7 +55,7 @@ def test_only_equal_trajectories_share_their_weights(rng):
 
 def test_a_grid_gives_the_centred_samples(rng):
     image, mask = gaussian(rng, (1, 9, 12), "F"), rng.random((9, 12)) < 0.5
-    assert snr(fft(image)[:, mask], Grid.of(mask).forward(image)) > 110
+    assert snr(fft(image)[:, mask], Grid(mask).forward(image)) > 110
 
 
 @both_kinds
@@ -74,7 +75,7 @@ def test_coils_and_complex_tv_against_cvxpy(kind, real, solver, rng):
     encoding, maps = encoding_of(kind, shape, rng), wire_maps(2, shape).astype("F")
     matrix = np.vstack([exact_dft(encoding.points.T, shape) * m.ravel() for m in maps])
     samples = matrix @ ifft(gaussian(rng, shape, "F")).ravel()
-    data = Sense(encoding, samples.reshape(2, -1).astype("F"), maps, real)
+    data = Sense(encoding, samples.reshape(2, -1).astype("F"), CoilMaps(maps[:, None]), real)
     tv = Term(GRADIENT, shrink_pair, (1,))
     found = solver(data, None).minimise([tv], lam, Pace(150, 5, 1.7)).ravel()
 

@@ -25,7 +25,7 @@ def agreement(maps, others, where):
 
 def coarse_of(kspace, mask=None, noise=0):
     mask = np.ones(kspace.shape[1:], bool) if mask is None else mask
-    return Coarse(Grid.of(mask), kspace[:, mask].astype("F"), noise)
+    return Coarse(Grid(mask), kspace[:, mask].astype("F"), noise)
 
 
 def fitted(kspace, mask=None, centre=24, noise=0):
@@ -140,7 +140,7 @@ def test_a_regular_pattern_has_a_perfect_ghost(rng):
     ("level", "trusted"), [(1, True), (0.5, True), (1 / 270, False), (30, False)]
 )
 def test_a_noise_scan_sets_sigma_only_if_the_samples_agree(level, trusted, brain, rng):
-    grid = Grid.of(np.ones(brain.shape, bool))
+    grid = Grid(np.ones(brain.shape, bool))
     samples = fft(wire_maps(4, brain.shape) * brain).reshape(4, -1) + 0.02 * gaussian(
         rng, (4, brain.size), "F"
     )
@@ -187,7 +187,7 @@ def test_compression_keeps_no_channel_of_noise(brain, rng):
 
 @pytest.mark.parametrize("scanned", [False, True])
 def test_channels_give_back_coils_of_unequal_noise(scanned, brain, rng):
-    clean, grid = fft(wire_maps(16, brain.shape) * brain), Grid.of(np.ones(brain.shape, bool))
+    clean, grid = fft(wire_maps(16, brain.shape) * brain), Grid(np.ones(brain.shape, bool))
     clean, sigmas = clean.reshape(16, -1), np.r_[0.1, np.full(15, 0.005)][:, None]
     scan = sigmas * gaussian(rng, (16, 2000), "F") if scanned else None
     channels, _ = coils.find_channels(grid, clean + sigmas * gaussian(rng, clean.shape, "F"), scan)
@@ -217,12 +217,12 @@ def test_a_large_image_has_true_maps_on_its_border():
 def test_a_regular_pattern_is_told_from_random_lines(step, rng):
     offset = np.indices((200, 160))[0] - 100
     centre = abs(offset) < 12
-    assert is_regular(Grid.of((offset % step == 0) | centre))
-    assert not is_regular(Grid.of(make_mask("lines", offset.shape, 1 / step, rng) | centre))
+    assert is_regular(Grid((offset % step == 0) | centre))
+    assert not is_regular(Grid(make_mask("lines", offset.shape, 1 / step, rng) | centre))
 
 
 def test_the_support_holds_the_object_and_not_the_air(brain, rng):
-    image, grid = np.pad(brain, ((40, 40), (0, 0))), Grid.of(np.ones((153, 61), bool))
+    image, grid = np.pad(brain, ((40, 40), (0, 0))), Grid(np.ones((153, 61), bool))
     samples = fft(wire_maps(4, image.shape) * image).reshape(4, -1)
     samples = (samples + 0.03 * gaussian(rng, samples.shape, "F")).astype("F")
     found = support(Coarse(grid, samples, 0.03), (24, 24), image.shape)

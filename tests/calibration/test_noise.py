@@ -37,5 +37,5 @@ def test_lines_that_an_echo_train_has_weighted(coils, axis, noise_too, rng):
     noise, power = 0.05 * gaussian(rng, (coils, 128, 128), "F"), np.mean(weights**2) ** 0.5
     kspace = fft(image) * weights + noise * (weights if noise_too else power)
     mask = (rng.random(weights.shape) < 0.6) | np.zeros((128, 128), bool)
-    found = noise_level(Grid.of(mask), kspace[:, mask].astype("F"))
+    found = noise_level(Grid(mask), kspace[:, mask].astype("F"))
     assert found == pytest.approx(0.05 * power, rel=0.2)

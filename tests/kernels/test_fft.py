@@ -46,7 +46,7 @@ def test_two_passes_filter_like_numpy_at_every_length_that_they_take(rng):
 )
 def test_the_normal_operator_is_the_definitions(shape, mask_shape, sets, compiling, rng):
     mask = np.broadcast_to((rng.random(mask_shape) < 0.5) | (mask_shape == (1, 1)), shape)
-    encoding = Grid.of(mask) if len(shape) == 2 else Series([Grid.of(one) for one in mask])
+    encoding = Grid(mask) if len(shape) == 2 else Series([Grid(one) for one in mask])
     maps, image = gaussian(rng, (5, sets, *shape), "F"), gaussian(rng, (sets, *shape), "F")
     spectra = np.fft.fft2((maps * image).sum(1)) * np.fft.ifftshift(mask, (-2, -1))
     expected = (maps.conj() * np.fft.ifft2(spectra)[:, None]).sum(0)

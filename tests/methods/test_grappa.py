@@ -3,6 +3,8 @@ import pytest
 from support import fft, gaussian, ifft, rss, snr
 
 import hcorosa_cli as hc
+from hcorosa_cli.acquisition.grid import Grid
+from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.fourier import resize_centred
 from hcorosa_cli.options import Options
@@ -32,7 +34,7 @@ def test_it_is_exact_without_noise(lattice, full):
 
 def test_calibration_may_be_separate_and_of_another_gain(full):
     mask = ROW % 3 == 0
-    block = Block(full * mask, mask, SHAPE, acs=50j * full * CENTRE)
+    block = Block(Grid(mask), full[:, mask], acs=50j * full * CENTRE)
     assert snr(rss(ifft(full)), solve_block(block, Options("grappa")).images["image"]) > 60
 
 
@@ -66,7 +68,7 @@ def test_other_data_is_refused(full, rng):
     ]:
         with pytest.raises(ValueError, match=reason):
             hc.reconstruct(full[:coils] * mask, mask, **GRAPPA)
-    spokes = Block(full[:, 0], np.ones(48, bool), SHAPE, rng.random((2, 48)) - 0.5)
+    spokes = Block(Trajectory(rng.random((2, 48)) - 0.5, SHAPE), full[:, 0])
     with pytest.raises(ValueError, match="trajectory"):
         solve_block(spokes, Options("grappa"))
 

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 from support import exact_dft, fft, gaussian, radial_spokes, rss, sample, snr, with_phase
 
 from hcorosa_cli import reconstruct, simulate
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration import sensitivities as maps_module
 from hcorosa_cli.calibration.problem import pose
 from hcorosa_cli.data.block import Block
@@ -135,7 +136,7 @@ def test_the_misfit_of_each_slice_is_on_record(coils, run, brain, rng):
 def test_a_slice_starts_without_most_aliases(model, brain, rng):
     mask = np.broadcast_to(lines(3, 12, len(brain)), brain.shape)
     kspace, truth = scan(brain, loop_maps(8, brain.shape), mask, rng)
-    found = pose(Block(kspace.astype("F"), mask, brain.shape), Options(model=model))
+    found = pose(Block(Grid(mask), kspace[:, mask].astype("F")), Options(model=model))
     start, filled = (
         snr(truth, abs(found.combined(image)) * found.peak)
         for image in (found.data.estimate(), found.data.zero_filled)

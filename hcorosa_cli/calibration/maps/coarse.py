@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding, ramp
+from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.acquisition.sense import Sense, measure
 from hcorosa_cli.calibration.centre import LARGEST_REGION
 from hcorosa_cli.fourier import Shape
@@ -62,10 +63,6 @@ class Coarse:
         """Maps (..., row, col) with an axis for any frames."""
         return maps[..., None, :, :] if len(self.encoding.shape) > 2 else maps
 
-    def data(self, maps: np.ndarray, start: np.ndarray | None = None) -> Sense:
-        """The data term for these sensitivity maps."""
-        return Sense(self.encoding, self.samples, self.spread(maps), start=start)
-
     def advance(self, solver: Admm, noise: float) -> Trial:
         """Run a few more iterations of second-order TV, with λ set for this noise level."""
         assert isinstance(solver.full, Sense)
@@ -76,7 +73,7 @@ class Coarse:
 
     def trial(self, maps: np.ndarray) -> Trial:
         """A fixed short reconstruction with maps (coil, set, row, col), for comparing them."""
-        solver = Admm(self.data(maps), None)
+        solver = Admm(Sense(self.encoding, self.samples, CoilMaps(self.spread(maps))), None)
         return [self.advance(solver, self.noise) for _ in range(TRIAL_STAGES)][-1]
 
     def _powers(self, samples: np.ndarray) -> tuple[float, float]:

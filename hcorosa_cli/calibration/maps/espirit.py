@@ -93,9 +93,9 @@ def _gridded(encoding: Encoding, samples: np.ndarray, region: Shape) -> np.ndarr
     rows, cols = (min(side, 2 * LARGEST_REGION) for side in encoding.shape)
     places = encoding.points.T * encoding.shape
     near = (abs(places + 0.25) < [rows / 2, cols / 2]).all(1)
-    small = encoding.at((places[near] / [rows, cols]).T, (rows, cols))
+    small = encoding.subset(near, (rows, cols))
     images = small.adjoint(small.weights * samples[:, near])
-    for _ in range(0 if small.on_grid else GRIDDING_STEPS):
+    for _ in range(0 if small.orthonormal else GRIDDING_STEPS):
         images += small.adjoint(small.weights * (samples[:, near] - small.forward(images)))
     return resize_centred(to_kspace(images), region)
 

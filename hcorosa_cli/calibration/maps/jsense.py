@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcorosa_cli.acquisition.maps import CoilMaps
+from hcorosa_cli.acquisition.normal import GridNormal
+from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.centre import LARGEST_REGION
 from hcorosa_cli.calibration.maps.coarse import Coarse, Trial, resized
 from hcorosa_cli.calibration.maps.walsh import walsh_maps
@@ -73,6 +76,16 @@ class Cosines:
         return (np.square(np.indices(self.orders)).sum(0).ravel() ** 2 + 0.01).astype(np.float32)
 
 
+class Changing(Sense):
+    """A data term whose maps change in place, which spares its solver a new set-up each round."""
+
+    def set_maps(self, values: np.ndarray) -> None:
+        self.maps.values[...] = values
+        vars(self).pop("backprojection", None)
+        if isinstance(normal := vars(self).get("quick_normal"), GridNormal):
+            normal.set_maps(values)
+
+
 class MapStep:
     """argmin_a ‖√w (E x B a - m)‖² + (α ‖x‖² + κ) ‖Δ B a‖² for each coil, given the image x."""
 
@@ -89,7 +102,9 @@ class MapStep:
 
     def improved(self, start: np.ndarray, coarse: Coarse) -> np.ndarray:
         """A few steps of conjugate gradients, with full sampling as the preconditioner."""
-        encoding, samples = coarse.encoding.quickest(coarse.samples)
+        encoding, samples = coarse.encoding, coarse.samples
+        if not encoding.planes:
+            encoding, samples = encoding.quickest(samples)
 
         def gradient(a: np.ndarray, target: np.ndarray | float) -> np.ndarray:
             residual = encoding.forward(coarse.spread(self.basis.expand(a)) * self.image) - target
@@ -124,7 +139,8 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
     step = MapStep(basis, image, BENDING * stiffer, MISFIT_BENDING * noise**2)
     coefficients, misfit = step.nearest(maps), math.inf
     maps = unit(basis.expand(coefficients))
-    data = coarse.data(maps, image)
+    data = Changing(coarse.encoding, coarse.samples, CoilMaps(coarse.spread(maps)[:, None]))
+    data.start = image
     solver = Admm(data, None)
     for number in range(1, MOST_ROUNDS + 1):
         left = max(1 - number / round(rounds), 0)
@@ -136,7 +152,7 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
         momentum = MOMENTUM if number > 1 and misfit < before else 0.0
         onward = basis.expand(coefficients + momentum * (coefficients - last))
         maps, solver.image = unit(onward), trial.image * norm(onward)
-        data.set_maps(coarse.spread(maps))
+        data.set_maps(coarse.spread(maps)[:, None])
         if not left and abs(misfit - before) <= PROGRESS * misfit + noise**2 / 4:
             break
     return Fit(coefficients.reshape(-1, *basis.orders), trial)

@@ -70,7 +70,7 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
         enough = min(enough + LEAST_MISFIT * test.signal, structured)
     while (sets == "2" or best.central > enough) and (candidate := next(untried, None)):
         trial = test.trial(candidate(test.plane))
-        doubled = len(trial.image) > 1
+        doubled = trial.image.ndim > len(test.encoding.shape)
         wins = trial.central < CLEARLY * best.central or (doubled and sets == "2")
         if wins and doubled and sets == "1":
             chosen = chosen._replace(folds=True)

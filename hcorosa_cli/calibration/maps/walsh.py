@@ -46,7 +46,7 @@ def centre_images(encoding: Encoding, samples: np.ndarray) -> np.ndarray:
     shift = (sides // 2 + 0.5) * full / sides - 0.5 - full // 2
     taper = np.exp(-2 * (np.pi * VOLUME_BLUR) ** 2 * np.sum(cycles[:, kept] ** 2, 0))
     values = samples[:, kept] * ramp(encoding.points[:, kept], shift) * taper.astype(np.float32)
-    small = encoding.at(cycles[:, kept] / sides[:, None], tuple(sides.tolist()))
+    small = encoding.subset(kept, tuple(sides.tolist()))
     return small.adjoint(encoding.density_weights[kept] * values)
 
 
