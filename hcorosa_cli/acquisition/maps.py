@@ -39,7 +39,7 @@ class CoilMaps:
     def seen(self, image: np.ndarray, coils: slice = slice(None)) -> np.ndarray:
         """The images of these coils."""
         if self.sets == 1:
-            return self.values[coils, 0] * image
+            return self.values[coils, 0] * image[None]
         return (self.values[coils] * image).sum(1)
 
     def shaded(self, image: np.ndarray) -> np.ndarray:

@@ -1,58 +1,67 @@
-"""Atomic output: write under hidden names, and rename once everything is complete."""
+"""Atomic output: write in a hidden folder, and move the files out once all are complete."""
 
 import os
-import re
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 
 from hcorosa_cli.io.source import real_path
 from hcorosa_cli.notices import DataError
 
-PARTIAL = re.compile(r"\.hcorosa-(\d+)-\d+\.partial")
+PREFIX, SUFFIX = ".hcorosa-", ".partial"
 
 
-class Staging:
+class Staging(ExitStack):
+    """Drafts, which go with the context unless they were committed."""
+
     def __init__(self) -> None:
+        super().__init__()
         self.drafts: dict[Path, Path] = {}
+        self.current: Path | None = None
+        self._hidden: dict[Path, Path] = {}
 
     def draft(self, path: Path) -> Path:
         """The name under which to write the file or folder that will become `path`."""
-        self.current = path
-        target = real_path(path)
-        self.drafts[target] = self._beside(target)
+        self.current, target = path, real_path(path)
+        if target.parent not in self._hidden:
+            self._hidden[target.parent] = self._hidden_folder(target.parent)
+        self.drafts[target] = self._hidden[target.parent] / str(len(self.drafts))
         return self.drafts[target]
 
     def commit(self) -> None:
         # Sidecars are drafted last and renamed first, so that no output is ever without one.
-        for target, draft in reversed(list(self.drafts.items())):
+        for target, draft in reversed(self.drafts.items()):
             self.current = target
             if target.is_dir():
                 # A folder can't be renamed over another, so the old one steps aside first.
-                self.drafts[target / "old"] = target.rename(self._beside(target))
+                target.rename(draft.with_suffix(".old"))
             draft.replace(target)
 
-    def _beside(self, target: Path) -> Path:
-        return target.with_name(f".hcorosa-{os.getpid()}-{len(self.drafts)}.partial")
+    def _hidden_folder(self, parent: Path) -> Path:
+        """A new folder that is locked while it is in use, which tells it from a killed run's."""
+        while True:
+            folder = Path(tempfile.mkdtemp(SUFFIX, PREFIX, parent))
+            self.callback(_remove, folder)
+            self.enter_context(_locked(folder, wait=True))
+            if folder.exists():  # or another run cleared it away just before it was locked
+                return folder
 
 
 @contextmanager
 def staged() -> Iterator[Staging]:
     """A `Staging` whose files all appear when the block ends, or none do if it fails."""
-    staging = Staging()
-    try:
-        yield staging
-        staging.commit()
-    except OSError as error:
-        if isinstance(error, BrokenPipeError) or not staging.drafts:
-            raise
-        cause = error.strerror or error
-        raise DataError(f"cannot be written: {cause}", source=staging.current) from None
-    finally:
-        for draft in staging.drafts.values():
-            _remove(draft)
+    with Staging() as staging:
+        try:
+            yield staging
+            staging.commit()
+        except OSError as error:
+            if isinstance(error, BrokenPipeError) or not staging.current:
+                raise
+            cause = error.strerror or error
+            raise DataError(f"cannot be written: {cause}", source=staging.current) from None
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -77,9 +86,10 @@ def prepare_folder(folder: Path, create: bool) -> None:
 
 @lru_cache(maxsize=16)  # once is enough for a run of scans that share a folder
 def _remove_stale_drafts(folder: Path) -> None:
-    for path in folder.glob(".hcorosa-*.partial"):
-        if (match := PARTIAL.fullmatch(path.name)) and not _running(int(match[1])):
-            _remove(path)
+    for path in folder.glob(f"{PREFIX}*{SUFFIX}"):
+        with _locked(path, wait=False) as is_stale:
+            if is_stale:
+                _remove(path)
 
 
 def _problem(path: Path, inputs: list[Path], outputs: set[Path]) -> str | None:
@@ -93,24 +103,26 @@ def _problem(path: Path, inputs: list[Path], outputs: set[Path]) -> str | None:
             return "this is an input, and inputs are never overwritten; choose another output"
         if not (target.is_file() or target.is_dir()) or not os.access(target, os.W_OK):
             return "cannot be written: it is read-only, or not a regular file"
-    probe = Staging().draft(path)
     try:
-        probe.touch()
+        with Staging() as probe:
+            probe.draft(path)
     except OSError as error:
         return f"cannot be written: {error.strerror}"
-    finally:
-        _remove(probe)
     return None
 
 
-def _running(process: int) -> bool:
-    if os.name != "posix":
-        return True  # os.kill would end it
-    try:
-        os.kill(process, 0)
-    except OSError as error:
-        return isinstance(error, PermissionError)
-    return True
+@contextmanager
+def _locked(path: Path, wait: bool) -> Iterator[bool]:
+    """A context that holds the path's lock if it can, and says whether it does."""
+    with ExitStack() as stack:
+        held = False
+        with suppress(ImportError, OSError):  # Windows and some network disks have no such locks
+            import fcntl
+
+            stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            held = True
+        yield held
 
 
 def _remove(path: Path) -> None:

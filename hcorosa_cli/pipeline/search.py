@@ -1,6 +1,5 @@
 """The search for the λ that scores best against a reference."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
@@ -15,8 +14,9 @@ from hcorosa_cli.pipeline.stages import Fit, minimise
 from hcorosa_cli.solver.term import Tick
 
 Found = TypeVar("Found")
-FLAT = 0.003  # dB
-FARTHEST = 10  # doublings from the start
+FLAT = 0.003  # dB for each doubling of λ
+PRECISION, FARTHEST = 0.15, 10  # doublings
+ORIGIN = 1000  # SciPy's tolerance is relative, so the search runs far from 0
 
 
 def best_fit(problem: Problem, options: Options, automatic: Fit, tick: Tick) -> Fit:
@@ -38,28 +38,18 @@ def best_fit(problem: Problem, options: Options, automatic: Fit, tick: Tick) -> 
 
 
 def best_lambda(trial: Callable[[float], tuple[float, Found]], start: float) -> tuple[float, Found]:
-    """Maximise `trial`'s score: climb by doublings, then refine with parabolas in log λ."""
+    """The λ that maximises `trial`'s score, by Brent's method in log λ, and what it gave."""
+    from scipy.optimize import minimize_scalar
+
     tried: dict[float, tuple[float, Found]] = {}
 
-    def score(octave: float) -> float:
+    def loss(x: float) -> float:
+        octave = round(float(np.clip(x - ORIGIN, -FARTHEST, FARTHEST)), 6)
         if octave not in tried:
             tried[octave] = trial(start * 2**octave)
-        return tried[octave][0]
+        # Where the score is flat, the slight pull to the start ends the search.
+        return FLAT * abs(x - ORIGIN) - min(tried[octave][0], 1000)
 
-    top, way = 0.0, 1 if score(1) > score(0) else -1
-    while abs(top) < FARTHEST and score(top + way) > score(top) + FLAT:
-        top += way
-    for _ in range(2):
-        octaves = sorted(tried)
-        at = octaves.index(max(octaves, key=score))
-        if at in (0, len(octaves) - 1):
-            break
-        a, b, c = octaves[at - 1 : at + 2]
-        left, right = (b - a) * (score(b) - score(c)), (c - b) * (score(b) - score(a))
-        if not 0 < left + right < math.inf:
-            break
-        step = ((c - b) * right - (b - a) * left) / (2 * (left + right))
-        if abs(step) > 0.05:
-            score(b + step)
-    top = max(tried, key=score)
+    minimize_scalar(loss, (ORIGIN, ORIGIN + 1), options={"xtol": PRECISION / ORIGIN})
+    top = max(tried, key=lambda octave: tried[octave][0])
     return start * 2**top, tried[top][1]

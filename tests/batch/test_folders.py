@@ -67,7 +67,7 @@ def test_a_second_run_redoes_only_what_changed(run, simulated):
 
 def test_a_bad_scan_is_named_and_the_rest_finish(run, simulated):
     Path("sim/p1/t1_kspace.npy").write_bytes(b"\x93NUMPY")
-    assert "t1_kspace.npy: its NPY header" in run("recon --kspace sim -o out", status=1).stderr
+    assert "t1_kspace.npy: it is cut short" in run("recon --kspace sim -o out", status=1).stderr
     assert len(stamps()) == 4
     assert "t1.npy: out holds no result" in run("score scans out", status=1).stderr
 

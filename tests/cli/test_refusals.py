@@ -40,7 +40,7 @@ def bad_files(measured):
         ("recon --kspace empty.npy", 1, "empty.npy: the file is empty"),
         ("recon --kspace text.npy", 1, "text.npy: it is named like NPY"),
         ("recon --kspace cut.npy", 1, "cut.npy: it is cut short"),
-        ("recon --kspace huge.npy", 1, "8,000,000,000,000 bytes"),
+        ("recon --kspace huge.npy", 1, "cut short"),
         ("recon --kspace pickle.npy", 1, "pickle.npy: it holds pickled"),
         ("recon --kspace words.npy", 1, "not numbers"),
         ("recon --kspace nan.npy --mask m.npy -o kept.npy", 1, "infinite values in slice 1"),

@@ -11,7 +11,6 @@ import numpy as np
 from hcorosa_cli.data.axes import name_axes
 from hcorosa_cli.data.scan import BART_VOLUME, Scan
 from hcorosa_cli.data.units import PIXELS
-from hcorosa_cli.io.arrays.npy import map_file
 from hcorosa_cli.io.source import Source
 from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.io.table import twin
@@ -23,13 +22,11 @@ MAP_SETS = 4
 
 
 def read(source: Source, role: str) -> Scan:
-    sizes, content = _sizes(twin(source.path, ".hdr")), map_file(source.path)
-    if len(content) != 8 * math.prod(sizes):
+    sizes, held = _sizes(twin(source.path, ".hdr")), source.path.stat().st_size
+    if held != 8 * math.prod(sizes):
         claimed = " x ".join(str(n) for n in sizes if n > 1)
-        raise DataError(
-            f"it holds {len(content):,} bytes, which doesn't fit its header's {claimed}"
-        )
-    array: np.ndarray = np.ndarray(sizes, "<c8", content, order="F")
+        raise DataError(f"it holds {held:,} bytes, which doesn't fit its header's {claimed}")
+    array = np.asarray(np.memmap(source.path, "<c8", "r", shape=tuple(sizes), order="F"))
     if role == "trajectory":
         if sizes[0] != 3:
             raise DataError("a BART trajectory is 3 x samples x spokes")

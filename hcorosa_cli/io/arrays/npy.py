@@ -1,10 +1,9 @@
 """NumPy's NPY, as a file or a stream. Pickles are never loaded."""
 
-import math
-import mmap
 import sys
 from io import BytesIO
 from pathlib import Path
+from tokenize import TokenError
 from typing import IO, BinaryIO
 
 import numpy as np
@@ -18,13 +17,7 @@ from hcorosa_cli.process.streams import write_all
 
 
 def read(source: Source, role: str) -> Scan:
-    return parse(map_file(source.path))
-
-
-def map_file(path: Path) -> mmap.mmap:
-    """The file's bytes, mapped so that a stack's slices are read as they are needed."""
-    with path.open("rb") as file:
-        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    return parse(source.path)
 
 
 def read_stream(stream: BinaryIO) -> Scan:
@@ -64,17 +57,13 @@ def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
         raise DataError("its NPY header is cut short or damaged") from None
 
 
-def parse(content: mmap.mmap | bytes) -> Scan:
-    head = BytesIO(content[:65536])
-    shape, fortran, dtype = read_header(head)
-    if dtype.hasobject:
-        raise DataError("it holds pickled Python objects, which are unsafe; save a numeric array")
-    needed, found = math.prod(shape) * dtype.itemsize, len(content) - head.tell()
-    if needed > found:
-        raise DataError(
-            f"it is cut short: its header claims shape {shape}, {needed:,} bytes, "
-            f"and it holds {found:,}"
-        )
-    return Scan(
-        as_numbers(np.ndarray(shape, dtype, content, head.tell(), order="F" if fortran else "C"))
-    )
+def parse(content: Path | bytes) -> Scan:
+    """A file is mapped, so that a stack's slices are read as they are needed."""
+    try:
+        array = np.load(content, "r") if isinstance(content, Path) else np.load(BytesIO(content))
+    except (ValueError, EOFError, TokenError) as error:
+        if "object" in str(error).lower():
+            fault = "it holds pickled Python objects, which are unsafe; save a numeric array"
+            raise DataError(fault) from None
+        raise DataError("it is cut short or damaged: it lacks what its header claims") from None
+    return Scan(as_numbers(np.asarray(array)))

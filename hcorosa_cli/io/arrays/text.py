@@ -1,10 +1,9 @@
 """Tables of numbers as text, as input: masks and trajectories from scripts and spreadsheets."""
 
-import codecs
 import csv
 import re
 import unicodedata
-from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +14,17 @@ from hcorosa_cli.io.source import Source
 from hcorosa_cli.notices import DataError, Notice, Option
 from hcorosa_cli.process.memory import check_memory
 
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+SEPARATORS = ";\t| ,"  # the likeliest first, where several would fit
+# How spreadsheets and people spell numbers. A spreadsheet's #N/A or #DIV/0! is no comment.
+SPELLINGS = {
+    r'(?m)^[ \t]*"?(#(?!n/a|[a-z/0]+[!?])|%|//|sep=|\x1a).*': "",
+    r"\(([\d.,]+)\)(?=[\s,;|\"]|$)": r"-\1",
+    r"\b(true|yes|wahr|vrai|verdadero)\b": "1",
+    r"\b(false|no|falsch|faux|falso)\b": "0",
+    r"(?<=\d)i\b": "j",
 }
-BOOLEANS = {"true": "1", "false": "0", "wahr": "1", "falsch": "0", "vrai": "1", "faux": "0"}
-BOOLEANS |= {"verdadero": "1", "falso": "0", "yes": "1", "no": "0"}
-# A spreadsheet's #N/A or #DIV/0! is no comment.
-COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=|\x1a)')
+TIDY = str.maketrans("\u2212", "-", "'[]()=\ufeff\u200b")
 UNITS = {
     **{rf"{a}\s*/\s*{b}\b": f"{a}/{b}" for a in ("rad", "1") for b in ("m", "mm")},
     r"(?<![a-z])rad(ians?)?\b": RADIANS,
@@ -36,35 +37,32 @@ Row = list[str]
 
 def read(source: Source, role: str) -> Scan:
     check_memory(100 * source.path.stat().st_size)
-    lines = re.split(r"\r\n|\r|\n", unicodedata.normalize("NFKC", decode(source.path.read_bytes())))
-    if "[BLOCKS]" in lines:
+    written = unicodedata.normalize("NFKC", decode(source.path.read_bytes())).splitlines()
+    if "[BLOCKS]" in written:
         raise DataError(
             "it is a Pulseq sequence; pass it as the ", Option("trajectory"), " of its scan"
         )
-    written, lines = lines, ["" if COMMENT.match(line) else line for line in lines]
-    rows = {number: row for number, row in enumerate(_cells(lines), 1) if any(row)}
+    rows = {number: row for number, row in enumerate(_cells(written), 1) if any(row)}
     # Titles and headings come first, and notes last.
-    numeric = [number for number, row in rows.items() if _is_data(row)]
-    if not numeric:
+    ends = [next((n for n in way if _is_data(rows[n])), 0) for way in (rows, reversed(rows))]
+    if not ends[0]:
         raise DataError("it holds no table of numbers")
     # A first or last row with a bad cell is still data, and gets its error.
-    full = sum(map(bool, rows[numeric[0]]))
-    for end, step in ((0, -1), (-1, 1)):
-        cells = list(filter(None, rows.get(numeric[end] + step, [])))
-        if len(cells) == full and 2 * _count_numbers(cells) >= full:
-            numeric[end] += step
-    heading = next((rows[n] for n in reversed(rows) if n < numeric[0]), None)
-    rows = {number: row for number, row in rows.items() if numeric[0] <= number <= numeric[-1]}
-    width = max(map(len, rows.values()))
-    table = {number: row + [""] * (width - len(row)) for number, row in rows.items()}
+    full = sum(map(bool, rows[ends[0]]))
+    for end, step in enumerate((-1, 1)):
+        cells = list(filter(None, rows.get(ends[end] + step, [])))
+        if len(cells) == full and 2 * sum(map(_is_number, cells)) >= full:
+            ends[end] += step
+    heading = next((rows[n] for n in reversed(rows) if n < ends[0]), None)
+    table = {number: row for number, row in rows.items() if ends[0] <= number <= ends[1]}
+    width = max(map(len, table.values()))
     columns = [
-        n for n in range(width) if any(_number(row[n]) is not None for row in table.values())
+        n for n in range(width) if any(_is_number(*row[n : n + 1]) for row in table.values())
     ]
-    values = np.array([[_value(row[n], line, n) for n in columns] for line, row in table.items()])
-    values = values if values.imag.any() else values.real
+    values = _values(table, columns)
     scan = _without_labels(values, heading, role)
     if role == "trajectory":
-        above = [line.lower() for line in written[: numeric[0] - 1] if line.strip()]
+        above = [line.lower() for line in written[: ends[0] - 1] if line.strip()]
         _apply_heading(above, scan, dict(zip(columns, values.T, strict=True)), width)
     return scan
 
@@ -78,62 +76,57 @@ def is_text(path: Path) -> bool:
 
 
 def decode(content: bytes) -> str:
-    """Text in the encoding of its byte-order mark, or else UTF-16, UTF-8 or Windows-1252."""
-    encoding = next(
-        (name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
-    )
-    if encoding is None and b"\0" in content[:200]:
-        encoding = (
-            "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
-        )
-    try:
-        return content.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+    """The text, or nothing if no usual encoding fits."""
+    from charset_normalizer import from_bytes
+
+    return str(from_bytes(content, cp_isolation=ENCODINGS, threshold=1).best() or "")
 
 
-def _cells(lines: list[str]) -> list[Row]:
-    """Each line's cells, by the detected delimiter. Any other comma is a decimal point."""
-    filled = [line for line in lines if line.strip()]
-    body = filled[len(filled) // 4 :][:200]
-    common = Counter(mark for line in body for mark in ";\t|," if mark in line)
-    mark = next((mark for mark in ";\t|," if common[mark] > len(body) / 2), None)
-    spaced = sum(bool(re.search(r"\d,\d+\s+[-+\d]", line)) for line in body) > len(body) / 2
-    if mark is None or (mark == "," and spaced):
-        rows = [line.split() for line in lines]
-    else:
-        rows = [
-            next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for line in lines
-        ]
-    return [[_tidy(cell) for cell in row] for row in rows]
+def _cells(written: list[str]) -> list[Row]:
+    """Each line's cells. A comma that doesn't part them is a decimal point."""
+    text = "\n".join(written).lower()
+    for pattern, meaning in SPELLINGS.items():
+        text = re.sub(pattern, meaning, text)
+    lines = [line.strip(" ") for line in text.translate(TIDY).split("\n")]
+    filled, sniffer, mark = list(filter(None, lines)), csv.Sniffer(), " "
+    sniffer.preferred = [*SEPARATORS]
+    # One line of numbers tells the separator, even if other lines lack a cell. Only a space
+    # between two numbers may part them, and what is quoted parts nothing.
+    body = filled[len(filled) // 4 :][:20]
+    typical = max(body, key=lambda line: len(re.findall(r"\d+", line)), default="")
+    bare = re.sub(r'"[^"]*"', "", typical)
+    bare = bare if re.search(r"[\d.j] +[-+]?[\d.]", bare) else bare.replace(" ", "")
+    with suppress(csv.Error):
+        mark = sniffer.sniff(bare, SEPARATORS).delimiter
+    if mark == " ":
+        lines = [line.replace("\t", " ") for line in lines]
+    rows = (next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines)
+    return [re.sub("(?<![a-z]) ", "", "\n".join(row)).replace(",", ".").split("\n") for row in rows]
 
 
-def _tidy(cell: str) -> str:
-    cell = re.sub(r"^\s*\(([\d.,]+)\)\s*$", r"-\1", cell)  # as accountants write negatives
-    cell = cell.strip(" \t\"'[]()=\ufeff\u200b").lower().replace("\u2212", "-").replace(",", ".")
-    return BOOLEANS.get(cell, cell)
-
-
-def _number(cell: str) -> complex | None:
-    try:
-        return complex(re.sub(r"(?<=\d)i$", "j", cell.replace(" ", "")))
-    except ValueError:
-        return None
+def _is_number(cell: str = "") -> bool:
+    with suppress(ValueError):
+        return complex(cell) is not None
+    return False
 
 
 def _is_data(row: Row) -> bool:
-    return 2 * _count_numbers(row) > sum(map(bool, row))
+    return 2 * sum(map(_is_number, row)) > sum(map(bool, row))
 
 
-def _count_numbers(cells: Row) -> int:
-    return sum(_number(cell) is not None for cell in cells)
-
-
-def _value(cell: str, line: int, column: int) -> complex:
-    if (value := _number(cell)) is None:
-        found = f"holds {cell[:20]!r}, which is not a number" if cell else "is empty"
-        raise DataError(f"line {line}, column {column + 1} {found}")
-    return value
+def _values(table: dict[int, Row], columns: list[int]) -> np.ndarray:
+    """The numbers in these columns of the rows, which are listed by their line."""
+    try:
+        lines = map(",".join, table.values())
+        values = np.loadtxt(lines, complex, comments=None, delimiter=",", usecols=columns, ndmin=2)
+    except ValueError:
+        cells = ((line, n, "".join(row[n : n + 1])) for line, row in table.items() for n in columns)
+        for line, column, cell in cells:
+            if not _is_number(cell):
+                found = f"holds {cell[:20]!r}, which is not a number" if cell else "is empty"
+                raise DataError(f"line {line}, column {column + 1} {found}") from None
+        raise
+    return values if values.imag.any() else values.real
 
 
 def _without_labels(values: np.ndarray, heading: Row | None, role: str) -> Scan:

@@ -31,6 +31,8 @@ def array(name, role="kspace"):
         '# by hand\n"0.5"\t"-0.25"\n0.125\t 0\n-0.001\t0.375\nend of table\n',
         'sep=,\n"0,5","-0,25"\r"0,125",0\r"-0,001","0,375"',
         "  0.5  -0.25\n 0.125 0\n-0.001 +0.375\n",
+        "[[0.5, -0.25],\n [0.125, 0],\n [-0.001, 0.375]]",
+        "0,5 (0,25)\n0,125 0\n(0,001) 0,375\n",
         ",ky,kx\n0,0.5,-0.25\n1,0.125,0\n2,-0.001,0.375\n",
         "kx,ky\n1/px,1/px\n# by a script\n-0.25,0.5\n0,0.125\n0.375,-0.001\n",
         "# kx ky  (matrix 32 x 32)\n-0.25 0.5\n0 0.125\n0.375 -0.001\n",
@@ -47,6 +49,7 @@ def test_a_mask_of_words_and_a_bad_cell():
     assert array("m.txt", "mask").tolist() == [[1, 0], [0, 1]]
     for text, message in [
         ("1,0,1\n1,x,0\n0,0,1", "line 2, column 2 holds 'x'"),
+        ("1,0\n1\n0,1\n1,1", "line 2, column 2 is empty"),
         ("3\n7\n8", "line numbers"),
     ]:
         Path("m.txt").write_text(text)
