@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import hcorosa_cli as hc
+from hcorosa_cli.api.measurement import Measurement
 from hcorosa_cli.api.solution import Solution
 
 PAGE = Path(__file__).with_name("python.md")
 MARK = "<!-- `make docs` writes the rest of this page from the docstrings. -->\n"
 PUBLIC: list[Callable[..., Any]] = [
     *(hc.reconstruct, hc.solve, Solution, Solution.error, Solution.save),
-    *(hc.simulate, hc.score, hc.compare),
+    *(hc.read, Measurement, hc.simulate, hc.score, hc.compare),
 ]
 
 

@@ -1,16 +1,16 @@
 """MR images from sparse, noisy Fourier samples.
 
-`simulate`, `reconstruct`, `solve`, `score` and `compare` are the public interface. Every module
-is private.
+`read`, `simulate`, `reconstruct`, `solve`, `score` and `compare` are the public interface. Every
+module is private.
 """
 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hcorosa_cli.api.functions import compare, reconstruct, score, simulate, solve
+    from hcorosa_cli.api.functions import compare, read, reconstruct, score, simulate, solve
 
-__version__ = "0.4.0"
-__all__ = ["compare", "reconstruct", "score", "simulate", "solve"]
+__version__ = "0.5.0"
+__all__ = ["compare", "read", "reconstruct", "score", "simulate", "solve"]
 
 
 def __getattr__(name: str) -> Any:

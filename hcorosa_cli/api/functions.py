@@ -10,17 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from hcorosa_cli.api.measurement import Measurement, measurement_of, scan_of
 from hcorosa_cli.api.solution import Solution, array_of
 from hcorosa_cli.batch.compare import Comparer
 from hcorosa_cli.batch.score import Scorer, load_region
-from hcorosa_cli.batch.simulate import load_subject
 from hcorosa_cli.batch.study import Study, Subject, find_subjects
-from hcorosa_cli.io.inputs import COMPANIONS, Inputs, load_input, load_kspace
+from hcorosa_cli.io import reader
 from hcorosa_cli.io.paths import digest_of, files_of, locate
+from hcorosa_cli.io.reader import COMPANIONS, Given, Inputs
 from hcorosa_cli.io.source import Source
 from hcorosa_cli.notices import DataError, Notice
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.run import run
+from hcorosa_cli.process.memory import check_memory
 from hcorosa_cli.process.progress import Progress
 from hcorosa_cli.process.workers import Workers
 from hcorosa_cli.scoring import Scoring, air_note
@@ -28,7 +30,58 @@ from hcorosa_cli.simulation import measure
 from hcorosa_cli.simulation.experiment import Experiment
 
 AxisNames = str | Sequence[str] | None
-ArrayOrPath = np.ndarray | str | os.PathLike[str]
+ArrayOrPath = np.ndarray | str | os.PathLike[str] | Measurement
+
+
+def read(
+    path: ArrayOrPath,
+    mask: ArrayOrPath | None = None,
+    *,
+    axes: AxisNames = None,
+    trajectory: ArrayOrPath | None = None,
+    content: str = Options.content,
+) -> Measurement:
+    """Read a scan as plain data, for your own code or for the other functions.
+
+    Parameters
+    ----------
+    path : path or array
+        Any file that `recon` or `simulate` reads.
+    mask : array or path, optional
+        Which samples to keep. By default, those that are not zero.
+    axes : str, optional
+        The names of an array's axes, as for `reconstruct`.
+    trajectory : array or path, optional
+        Where samples off the grid lie, or a Pulseq file.
+    content : str
+        Whether the file holds "kspace" or an "image". "auto" tells by its values.
+
+    Returns
+    -------
+    Measurement
+        The samples with their axes, their mask or trajectory, any noise scan, and the geometry.
+
+    Raises
+    ------
+    ValueError
+        If the file can't be read, or its axes are ambiguous.
+
+    Examples
+    --------
+    >>> kspace, mask = hc.simulate(image, "lines", "40%", coils=4)
+    >>> scan = hc.read(kspace, axes="coil,row,col")
+    >>> scan.axes, bool((scan.mask == mask).all())
+    (('coil', 'row', 'col'), True)
+    """
+    inputs = _take_inputs(dict(locals()), "path", "mask", "trajectory")
+    options = Options(axes=axes, content=content)  # type: ignore[arg-type]
+    scan = reader.read(inputs["path"], options.axes, options.content, inputs=inputs)
+    notices = [warning for one in (scan, *scan.companions.values()) for warning in one.warnings]
+    with scan.blamed():
+        check_memory(16 * np.prod(scan.data.shape, dtype=float))
+        measurement = measurement_of(scan, options.axes, notices.append)
+    _warn(notices)
+    return measurement
 
 
 def simulate(
@@ -121,9 +174,7 @@ def simulate(
     keywords, notices = dict(locals()), list[Notice]()
     inputs = _take_inputs(keywords, "image", "mask")
     experiment = Experiment(**keywords)
-    scan = load_subject(inputs["image"], experiment)
-    if "mask" in inputs:
-        scan.companions["mask"] = load_input(inputs["mask"], "mask", experiment.axes)
+    scan = reader.read(inputs["image"], experiment.axes, experiment.content, "image", inputs)
     scans, _ = measure.simulate(scan, experiment, notices.append)
     _warn(notices)
     kspace, sampling = scans["kspace"].array, scans["trajectory" if off_grid else "mask"].array
@@ -253,7 +304,8 @@ def reconstruct(
     inputs, workers = _take_inputs(keywords, "kspace", *COMPANIONS), Workers(keywords.pop("jobs"))
     options = Options(**keywords)
     with workers:
-        result = run(load_kspace(inputs, options.axes, options.content), options, workers)
+        scan = reader.read(inputs["kspace"], options.axes, options.content, inputs=inputs)
+        result = run(scan, options, workers)
     _warn(result.warnings)
     return array_of(result, "image")
 
@@ -303,7 +355,7 @@ def solve(
     inputs, jobs = _take_inputs(given, "kspace", *COMPANIONS), given.pop("jobs", 1)
     options = Options(**given)
     options = replace(options, save=("maps",)) if options.solves else options
-    scan = load_kspace(inputs, options.axes, options.content)
+    scan = reader.read(inputs["kspace"], options.axes, options.content, inputs=inputs)
     with scan.blamed():
         scan = scan.copied()
     sources = {role: one for role, one in inputs.items() if isinstance(one, Source)}
@@ -456,7 +508,9 @@ def _subjects(scans: Any, skip: Sequence[Path]) -> dict[str, Subject]:
     """The scans of `compare` by name. Arrays that have none are numbered."""
     if not isinstance(scans, Mapping):
         listed: list[Any] = (
-            [scans] if isinstance(scans, str | os.PathLike | np.ndarray) else list(scans)
+            [scans]
+            if isinstance(scans, str | os.PathLike | np.ndarray | Measurement)
+            else list(scans)
         )
         if listed and all(isinstance(one, str | os.PathLike) for one in listed):
             return find_subjects([locate(os.fspath(one)) for one in listed], skip)
@@ -467,11 +521,13 @@ def _subjects(scans: Any, skip: Sequence[Path]) -> dict[str, Subject]:
 
 def _take_inputs(keywords: dict[str, Any], *roles: str) -> Inputs:
     """Remove these roles from the keywords, and return those that were given as arrays or files."""
-    return {
-        role: locate(os.fspath(one)) if isinstance(one, str | os.PathLike) else np.asarray(one)
-        for role in roles
-        if (one := keywords.pop(role, None)) is not None
-    }
+    return {role: _given(one) for role in roles if (one := keywords.pop(role, None)) is not None}
+
+
+def _given(one: Any) -> Given:
+    if isinstance(one, Measurement):
+        return scan_of(one)
+    return locate(os.fspath(one)) if isinstance(one, str | os.PathLike) else np.asarray(one)
 
 
 def _warn(notices: Iterable[Notice]) -> None:

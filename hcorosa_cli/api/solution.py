@@ -29,7 +29,8 @@ from hcorosa_cli.report.summary import summary
 class Solution:
     """An image with all that was estimated on the way. NumPy and `score` take it for its image.
 
-    It keeps a copy of its inputs, so later changes to their arrays or files don't reach it.
+    It keeps a copy of its inputs, so later changes to their arrays or files don't reach it. It can
+    be pickled, if any operator or denoiser of your own can.
 
     Attributes
     ----------
@@ -56,6 +57,7 @@ class Solution:
     ) -> None:
         self._jobs, self._progress, self._digests, self._files = jobs, progress, digests, files
         self._result = result = self._run(scan, options)
+        result.options = replace(options, callback=None)  # it has served, and may not pickle
         self.image = array_of(result, "image")
         self.maps = array_of(result, "maps") if "maps" in options.save else None
         self.lam, self.noise, self.misfit = (
@@ -110,7 +112,7 @@ class Solution:
         """The result with these extras. Solving again takes far less memory than keeping all."""
         options = self._result.options
         if set(extras) - set(options.save):
-            options = replace(options, save=(*options.save, *extras), callback=None)
+            options = replace(options, save=(*options.save, *extras))
             self._result = self._run(self._result.scan, options)
         return self._result
 

@@ -4,15 +4,15 @@ import glob
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from itertools import groupby, islice
 from pathlib import Path
 
 from hcorosa_cli.io import sidecar
+from hcorosa_cli.io.access import is_vendors_raw, stated_content
 from hcorosa_cli.io.paths import visible_files
 from hcorosa_cli.io.source import Source
 from hcorosa_cli.io.table import bruker_files, recognise, split_name
-from hcorosa_cli.notices import DataError, reading
+from hcorosa_cli.notices import DataError
 
 COMPANION_ENDINGS = ("_mask", "_maps", "_trajectory", "_preview")
 """Name endings of the files that go with a scan."""
@@ -64,7 +64,7 @@ def is_batch(source: Source) -> bool:
         scans += found
     if any(len(scan.files) > 1 for scan in scans):  # then a picture is only a thumbnail
         scans = [scan for scan in scans if not _is_picture(scan)]
-    if len(scans) != 1 or not scans[0].files or _is_raw_data(scans[0]):
+    if len(scans) != 1 or not scans[0].files or is_vendors_raw(scans[0]):
         return True
     return scans[0].files[0].parent != source.path and not (source.path / "DICOMDIR").exists()
 
@@ -74,7 +74,7 @@ def images_in(root: Path, scans: Scans, originals: bool = False) -> Scans:
     images = {
         name: s
         for name, s in scans.items()
-        if not (name.endswith(ENDINGS) or _is_raw_data(s) or _recorded_content(s) in DERIVED_IMAGES)
+        if not (name.endswith(ENDINGS) or is_vendors_raw(s) or stated_content(s) in DERIVED_IMAGES)
     }
     others = {name: s for name, s in images.items() if not is_result(s)} if originals else {}
     return _not_empty(root, others or images, "image")
@@ -83,40 +83,27 @@ def images_in(root: Path, scans: Scans, originals: bool = False) -> Scans:
 def subjects_in(root: Path, scans: Scans) -> Scans:
     """The images and k-space among `scans` that can be undersampled: ours only if no other is."""
     # The images that ParaVision made lie inside a scan's folder.
-    inside = {source.path / "pdata" for source in scans.values() if _is_raw_data(source)}
+    inside = {source.path / "pdata" for source in scans.values() if is_vendors_raw(source)}
     subjects = {
         name: source
         for name, source in scans.items()
         if not name.endswith(COMPANION_ENDINGS)
         and not (name.endswith("_kspace") and name.removesuffix("_kspace") in scans)
-        and _recorded_content(source) not in ("kspace", *DERIVED_IMAGES)
+        and stated_content(source) not in ("kspace", *DERIVED_IMAGES)
         and inside.isdisjoint(source.path.parents)
     }
-    others = {name: s for name, s in subjects.items() if not _recorded_content(s)}
+    others = {name: s for name, s in subjects.items() if not stated_content(s)}
     return _not_empty(root, others or subjects, "image or k-space")
-
-
-def is_raw_file(source: Source) -> bool:
-    """Whether it is a scanner's raw data, in the vendor's format, as ISMRMRD or as fastMRI."""
-    with suppress(OSError, DataError), reading(source):
-        if source.path.is_file() and (entry := recognise(source.path)) and entry.dialects:
-            return entry.reader(source, "image") is not entry.module
-    return _is_raw_data(source)
 
 
 def is_result(source: Source) -> bool:
     """Whether its sidecar says that the file is an image that hcorosa wrote."""
-    return _recorded_content(source) in ("image", *DERIVED_IMAGES)
+    return stated_content(source) in ("image", *DERIVED_IMAGES)
 
 
 def is_reference(source: Source) -> bool:
     """Whether its sidecar says that the file is the reference that `simulate` made of k-space."""
-    return _recorded_content(source) == "reference"
-
-
-def _recorded_content(source: Source) -> str | None:
-    """The `content` in the file's sidecar, if it has one."""
-    return (sidecar.read(source.path) or {}).get("content")
+    return stated_content(source) == "reference"
 
 
 def kspaces_in(root: Path, scans: Scans) -> Scans:
@@ -135,7 +122,7 @@ def kspaces_in(root: Path, scans: Scans) -> Scans:
         if not name.endswith(COMPANION_ENDINGS)
         and f"{stem(source)}_kspace" not in stems
         and not is_result(source)
-        and _recorded_content(source) != "reference"
+        and stated_content(source) != "reference"
         and inside.isdisjoint(source.path.parents)
     }
     return _not_empty(root, chosen, "k-space")
@@ -166,14 +153,6 @@ def _not_empty(root: Path, scans: Scans, content: str) -> Scans:
     if not scans:
         raise DataError(f"the folder holds no {content} file", source=root)
     return scans
-
-
-def _is_raw_data(scan: Source) -> bool:
-    """Whether it is a scanner's own raw data, which can only be k-space."""
-    with suppress(OSError):
-        entry = (scan.path.is_file() or bruker_files(scan.path)) and recognise(scan.path)
-        return bool(entry and entry.place.startswith("raw."))
-    return False
 
 
 def _is_picture(scan: Source) -> bool:

@@ -1,7 +1,6 @@
 """What `hcorosa info` says of a file. It names nothing about the patient."""
 
 import shlex
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,11 @@ from hcorosa_cli.data.geometry import Geometry
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.data.stack import Stack
 from hcorosa_cli.inspection.axes import slices_last
-from hcorosa_cli.inspection.content import content_of
 from hcorosa_cli.inspection.inspect import inspect
 from hcorosa_cli.inspection.kspace import KSpace
-from hcorosa_cli.io import sidecar
-from hcorosa_cli.io.access import format_of, load
-from hcorosa_cli.io.arrays.cfl import bart_role
+from hcorosa_cli.io.access import format_of, stated_content
 from hcorosa_cli.io.arrays.variables import SeveralArrays
-from hcorosa_cli.io.beside import unused_mask
+from hcorosa_cli.io.reader import read
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import DataError, Notice, Option, blame
@@ -34,15 +30,13 @@ def describe(source: Source, axes: Axes | None, given: str = "auto") -> Facts:
     """A file's format, content, axes, geometry and warnings, as `recon` would find them."""
     facts: Facts = {"file": str(source), "format": format_of(source)}
     try:
-        scan = _open(source, axes, given)
+        content, scan = _open(source, axes, given)
     except DataError as error:
         if not isinstance(several := error.__context__, SeveralArrays) or source.selector:
             raise
         facts["variables"] = {name: list(array.shape) for name, array in several.variables.items()}
         source = source._replace(selector=several.likely)
-        facts["described"], scan = several.likely, _open(source, axes, given)
-    record = (None if source.path == STREAM else sidecar.read(source.path)) or {}
-    content = given if given != "auto" else record.get("content") or _role_of(scan, axes)
+        facts["described"], (content, scan) = several.likely, _open(source, axes, given)
     facts |= {"content": content, "shape": list(scan.data.shape), "axes": scan.axes or axes}
     warnings = list(scan.warnings)
     try:
@@ -50,7 +44,7 @@ def describe(source: Source, axes: Axes | None, given: str = "auto") -> Facts:
             if content == "kspace":
                 kspace = inspect(scan, Options(axes=axes, content="kspace"))
                 facts |= _kspace_facts(kspace)
-                warnings += [*unused_mask(scan, source), *kspace.warnings]
+                warnings += kspace.warnings
             elif content == "mask":
                 facts["density"] = round(float(np.mean(scan.array != 0)), 4)
             elif content not in ("trajectory", "maps"):
@@ -60,7 +54,7 @@ def describe(source: Source, axes: Axes | None, given: str = "auto") -> Facts:
                     warnings += slices_last(stack)
     except DataError as error:
         warnings.append(error)
-        content = None
+        content = ""
     facts |= _geometry_facts(scan.geometry)
     facts["doubts"] = [warning.about(None).worded() for warning in warnings]
     if content == "kspace" and (command := _recon_command(source, axes, warnings)):
@@ -80,23 +74,22 @@ def _recon_command(source: Source, axes: Axes | None, warnings: list[Notice]) ->
     return " ".join(["hcorosa recon", name, *map(Option.as_flag, options)])
 
 
-def _open(source: Source, axes: Axes | None, given: str) -> Scan:
-    """The file read as k-space, which raw files insist on, unless it proves to be an image."""
-    if given != "auto":
-        return load(source, given, bool(axes))
-    if source.path.suffix.lower() == ".cfl" and (role := bart_role(source.path)):
-        return replace(load(source, role), title=role)
-    scan = load(source, "kspace", bool(axes))
-    has_layout = source.path != STREAM and (scan.bart_layout or scan.geometry)
-    return load(source, "image") if has_layout and _role_of(scan, axes) != "kspace" else scan
+def _open(source: Source, axes: Axes | None, given: str) -> tuple[str, Scan]:
+    """What the file holds, and its scan."""
+    if stated := given if given != "auto" else stated_content(source):
+        is_array = stated in ("kspace", "mask", "maps", "trajectory")
+        return stated, read(source, axes, stated if is_array else "image")
+    scan = read(source, axes)
+    if (content := _companion_role(scan) or scan.content) != "kspace" and source.path != STREAM:
+        # These formats name the axes of an image otherwise than those of k-space.
+        scan = read(source, axes, "image") if scan.bart_layout or scan.geometry else scan
+    return content, scan
 
 
-def _role_of(scan: Scan, axes: Axes | None) -> str:
-    """Whether a scan is a `mask`, `maps` or a `trajectory`, or else `kspace` or an `image`."""
-    if scan.title != Scan.title:
-        return scan.title
+def _companion_role(scan: Scan) -> str | None:
+    """`mask`, `maps` or `trajectory`, if the values are those of one."""
     if isinstance(scan.data, Stack) or scan.data.dtype.kind not in "biufc" or not scan.data.size:
-        return content_of(scan, axes=axes)
+        return None
     array = scan.data.squeeze()
     # The middle of a long stack is enough. BART's first axis is not one of slices.
     values = array[len(array) // 2] if array.ndim >= 4 and not scan.bart_layout else array
@@ -105,9 +98,7 @@ def _role_of(scan: Scan, axes: Axes | None) -> str:
         return "mask"
     if is_complex and _are_maps(values):
         return "maps"
-    if (is_complex or 2 in array.shape) and _is_trajectory(values):
-        return "trajectory"
-    return content_of(scan, axes=axes)
+    return "trajectory" if (is_complex or 2 in array.shape) and _is_trajectory(values) else None
 
 
 def _is_trajectory(array: np.ndarray) -> bool:

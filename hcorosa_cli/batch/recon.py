@@ -1,13 +1,11 @@
 """One k-space file to its image file."""
 
 import time
-from collections.abc import Mapping
-from pathlib import Path
 
-from hcorosa_cli.batch.job import Finish, Job
-from hcorosa_cli.io.inputs import load_kspace
-from hcorosa_cli.io.outputs import Output, misleading_files, outputs_beside, write_outputs
-from hcorosa_cli.io.source import Source
+from hcorosa_cli.batch.files import FileJob, Files
+from hcorosa_cli.batch.job import Finish
+from hcorosa_cli.io.outputs import misleading_files, outputs_beside, write_outputs
+from hcorosa_cli.io.reader import read
 from hcorosa_cli.io.staging import staged
 from hcorosa_cli.notices import DataError, Notice
 from hcorosa_cli.options import EXTRAS, Options
@@ -18,37 +16,34 @@ from hcorosa_cli.report.preview import draw_preview
 from hcorosa_cli.report.summary import summary
 
 
-def recon_job(
-    inputs: Mapping[str, Source],
-    output: Output,
-    preview: Path | None,
-    options: Options,
-    workers: Workers,
-    progress: Progress | None = None,
-) -> Job:
-    """The job that reads k-space, reconstructs it, and writes the image, extras and preview."""
+class Recon(FileJob):
+    """Reads k-space, reconstructs it, and writes the image, its extras and any preview."""
 
-    def start(job: Job) -> Finish:
-        began = time.perf_counter()
-        scan = load_kspace(inputs, options.axes, options.content)
-        wait = run.start(scan, options, workers, progress)
+    def __init__(
+        self, files: Files, options: Options, workers: Workers, progress: Progress | None = None
+    ) -> None:
+        files.outputs = outputs_beside(files.outputs["image"], options.save)
+        super().__init__(files, options.record())
+        self.options, self.workers, self.progress = options, workers, progress
 
-        def finish() -> str:
-            result = wait()
-            record = job.record | result.record()
-            record["warnings"] += misleading_files(job.outputs, EXTRAS, record, scan.times)
-            write_outputs(job.outputs, result.as_scan, record)
-            job.warnings += record["warnings"]
-            for path in job.figures:
+    def begin(self) -> Finish:
+        files, options, began = self.files, self.options, time.perf_counter()
+        scan = read(files.inputs["kspace"], options.axes, options.content, inputs=files.inputs)
+        wait = run.start(scan, [options], self.workers, self.progress)
+
+        def finish() -> None:
+            (result,) = wait()
+            record = self.record | result.record()
+            record["warnings"] += misleading_files(files.outputs, EXTRAS, record, scan.times)
+            write_outputs(files.outputs, result.as_scan, record)
+            self.warnings += record["warnings"]
+            for path in files.figures:
                 try:
                     with staged() as staging:
                         draw_preview(result, path, staging)
                 except DataError as error:
                     spared = "; the image was written without its preview"
-                    job.warnings.append(Notice(error, spared, source=error.source))
-            return f"{summary(result)}, {time.perf_counter() - began:.2f} s"
+                    self.warnings.append(Notice(error, spared, source=error.source))
+            self.summary = f"{summary(result)}, {time.perf_counter() - began:.2f} s"
 
         return finish
-
-    outputs, figures = outputs_beside(output, options.save), [preview] if preview else []
-    return Job(start, inputs, outputs, {"asked": options.record()}, figures)

@@ -1,4 +1,8 @@
-"""A study's folder: its table, and a record of each result, from which a rerun resumes."""
+"""The one store for resuming: a result is on record if a sidecar says what decided it.
+
+A file's record is its own sidecar. A study's results are no files, so their records lie in a
+hidden folder, under a digest of what decided them.
+"""
 
 import hashlib
 import json
@@ -15,24 +19,37 @@ from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.io import sidecar
 from hcorosa_cli.io.source import Source
 from hcorosa_cli.io.staging import check_outputs, prepare_folder, staged
-from hcorosa_cli.notices import DataError, Option
-from hcorosa_cli.report.curves import Picture
-from hcorosa_cli.report.study import Row, scores_csv
+from hcorosa_cli.notices import DataError, Notice, Option
+from hcorosa_cli.report.tables import Row, render
 
 STORE = ".hcorosa"
 
 
+def recall(output: Path, causes: sidecar.Record) -> sidecar.Record | None:
+    """The record of `output`, if this version made it from these causes, and it is unchanged."""
+    record = sidecar.read(output) or {}
+    if any(record.get(key) != x for key, x in (causes | {"tool_version": __version__}).items()):
+        return None
+    return record if "key" in causes or sidecar.describes(record, output) else None
+
+
+def warnings_of(record: sidecar.Record) -> list[Notice]:
+    """What was doubtful about a result still is when it is taken from its record."""
+    return [Notice(str(text)) for text in record.get("warnings") or ()]
+
+
 def key_of(*causes: Any) -> str:
-    """The digest of all that decides a result, with hcorosa's version."""
+    """The digest of all that decides a result."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, Scan):
-            return value.array, value.axes, repr(value.geometry)
+            raw = value.raw and (value.raw.crop, value.raw.noise, value.raw.is_3d)
+            return value.array, value.axes, value.content, raw, repr(value.geometry)
         if isinstance(value, np.ndarray):
             return value.shape, str(value.dtype), value.tobytes()
         return hashlib.sha256(value).hexdigest() if isinstance(value, bytes) else repr(value)
 
-    text = json.dumps([__version__, *causes], default=plain, sort_keys=True)
+    text = json.dumps(causes, default=plain, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
@@ -41,7 +58,7 @@ def receipt_of(file: Path, folder: Path) -> Path:
     return folder / STORE / f"{sidecar.digest([file] if file.is_file() else [])[:32]}.written"
 
 
-def is_our_figure(scan: Source | np.ndarray, folder: Path) -> bool:
+def is_our_figure(scan: object, folder: Path) -> bool:
     """Whether a file that was taken for a scan is a picture that the study in `folder` drew."""
     with suppress(OSError):
         if isinstance(scan, Source) and scan.path.suffix.lower() == ".png":
@@ -49,8 +66,8 @@ def is_our_figure(scan: Source | np.ndarray, folder: Path) -> bool:
     return False
 
 
-class Records:
-    """The results in a study's folder, each under the key of what decided it."""
+class StudyFolder:
+    """A study's table, and the record of each of its results."""
 
     def __init__(self, folder: Path, inputs: Sequence[Path], force: bool) -> None:
         """Refuse, before any work, a folder whose table is not ours or can't be written."""
@@ -64,29 +81,17 @@ class Records:
             raise DataError(fault, Option("force"), source=self.table)
         prepare_folder(self.store, create=True)
 
-    def result(self, key: str) -> Row | None:
-        """The scores, λ and time on record, or None if the result must be made."""
-        try:
-            record = None if self.force else json.loads((self.store / f"{key}.json").read_bytes())
-        except (OSError, ValueError):
-            return None
-        return record if isinstance(record, dict) else None
+    def recall(self, key: str) -> sidecar.Record | None:
+        return None if self.force else recall(self.store / key, {"key": key})
 
-    def picture(self, key: str) -> Picture | None:
-        try:
-            return Picture(*np.load(self.store / f"{key}.npy"))
-        except (OSError, ValueError, EOFError):
-            return None
-
-    def add(self, key: str, result: Row, picture: Picture | None) -> None:
+    def add(self, key: str, result: Row, warnings: list[Notice]) -> None:
+        record = {"tool": "hcorosa", "tool_version": __version__, "key": key, "result": result}
         with staged() as staging:
-            staging.draft(self.store / f"{key}.json").write_text(json.dumps(result))
-            if picture:
-                with staging.draft(self.store / f"{key}.npy").open("wb") as file:
-                    np.save(file, np.array(picture))
+            text = json.dumps(record | {"warnings": sidecar.plain(warnings)})
+            staging.draft(sidecar.path_of(self.store / key)).write_text(text)
 
     def write_table(self, rows: Sequence[Row]) -> None:
         with staged() as staging:
             draft = staging.draft(self.table)
-            draft.write_bytes(scores_csv(rows).encode())
+            draft.write_bytes(render(rows, "csv").encode())
             receipt_of(draft, self.table.parent).touch()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,6 @@ from hcorosa_cli.batch.discovery import (
     find_scans,
     images_in,
     is_batch,
-    is_raw_file,
     is_reference,
     reference_name,
     subjects_in,
@@ -22,18 +22,17 @@ from hcorosa_cli.data.axes import as_slices, image_axes
 from hcorosa_cli.data.geometry import align
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.data.stack import Stack
-from hcorosa_cli.inspection.content import content_of
 from hcorosa_cli.inspection.kspace import KSpace
-from hcorosa_cli.io.access import load
-from hcorosa_cli.io.inputs import load_whole
+from hcorosa_cli.io.access import is_raw_file, load
 from hcorosa_cli.io.paths import locate
+from hcorosa_cli.io.reader import Given, read
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.io.table import split_name
 from hcorosa_cli.notices import DataError, Notice, Warn, blame
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.run import run
 from hcorosa_cli.process.workers import Workers
-from hcorosa_cli.report.scores import ScoreRow
+from hcorosa_cli.report.tables import Row
 from hcorosa_cli.scoring import Comparison, Scoring, gain_warning, score
 from hcorosa_cli.simulation.retrospective import FULL, measured_share
 
@@ -100,20 +99,20 @@ class Scorer:
         self.warnings: list[Notice] = []
         self.from_kspace = False
         """Whether the last reference was made from k-space."""
-        self._last: tuple[Source | np.ndarray, Scan, Scan | None] | None = None
+        self._last: tuple[Given, Scan, Scan | None] | None = None
         """The last reference: as it was given, as it was read, and any image made of it."""
 
-    def score(self, given: Source | np.ndarray, result: Source | np.ndarray) -> Comparison:
+    def score(self, given: Given, result: Given) -> Comparison:
         """The scores of a file or an array against its reference, which may be k-space."""
         scoring = self.scoring
         if not (self._last and isinstance(given, Source) and str(self._last[0]) == str(given)):
-            self._last = given, _load_reference(given, scoring), None
-        (_, reference, made), image = self._last, load_image(result, "image")
-        self.warnings += [*reference.warnings, *image.warnings]
+            self._last = given, _reference(given, scoring), None
+        _, reference, made = self._last
         # Two arrays of k-space are compared sample by sample.
-        self.from_kspace = _is_kspace(reference, scoring) and (
-            scoring.content == "kspace" or not _is_kspace(image, scoring)
-        )
+        may_be_kspace = reference.content == "kspace" and scoring.content == "auto"
+        image = read(result, scoring.axes, "auto" if may_be_kspace else "image", "image")
+        self.warnings += [*reference.warnings, *image.warnings]
+        self.from_kspace = (reference.content, image.content) == ("kspace", "image")
         if self.from_kspace:
             made = made or self._image_of(reference)
             self._last = given, reference, made
@@ -130,25 +129,13 @@ class Scorer:
         return replace(result.as_scan("image"), name=scan.name)
 
 
-def _load_reference(given: Source | np.ndarray, scoring: Scoring) -> Scan:
+def _reference(given: Given, scoring: Scoring) -> Scan:
     """A reference as the image or the k-space that it is. A raw file's own image comes first."""
-    if not isinstance(given, Source):
-        return load_image(given, "reference")
-    if scoring.content != "kspace":
-        try:
-            scan = load_image(given, "reference")
-        except DataError:
-            if scoring.content == "image" or not is_raw_file(given):
-                raise
-        else:
-            # Some formats name the axes of k-space otherwise than an image's.
-            if not ((scan.bart_layout or scan.order) and _is_kspace(scan, scoring)):
-                return scan
-    return load_whole(given, scoring.axes)
-
-
-def _is_kspace(scan: Scan, scoring: Scoring) -> bool:
-    return content_of(scan, scoring.content, scoring.axes, "image") == "kspace"
+    if scoring.content == "auto" and is_raw_file(given):
+        with suppress(DataError):
+            return read(given, scoring.axes, "image")
+    scan = read(given, scoring.axes, scoring.content, "image")
+    return scan if isinstance(given, Source) else replace(scan, name="reference")
 
 
 def _incomplete(kspace: KSpace) -> Iterator[Notice]:
@@ -187,11 +174,6 @@ def score_scans(reference: Scan, image: Scan, scoring: Scoring, warn: Warn) -> C
     return result
 
 
-def load_image(given: Source | np.ndarray, name: str) -> Scan:
-    """A file's image, or an array as a scan that messages call `name`."""
-    return load(given, axes_given=True) if isinstance(given, Source) else Scan(given, name=name)
-
-
 def load_region(given: Any) -> Scan | str | None:
     """`Scoring.region` for the word "object", a mask's path, or its array."""
     if given is None or (isinstance(given, str) and given.lower() == "object"):
@@ -201,11 +183,14 @@ def load_region(given: Any) -> Scan | str | None:
     return Scan(np.asarray(given), name="region")
 
 
-def score_rows(pair: Pair, result: Comparison, per_slice: bool) -> list[ScoreRow]:
+def score_rows(pair: Pair, result: Comparison, per_slice: bool, scoring: Scoring) -> list[Row]:
     """A pair's rows in the table of scores: one, or one for each slice."""
     reference, image = ("stdin" if source.path == STREAM else str(source) for source in pair[:2])
     parts = enumerate(result.slices) if per_slice else [(None, result.whole)]
     return [
-        ScoreRow(reference, image, scores, result.data_range, number, pair.group)
+        {"reference": reference, "image": image}
+        | ({"slice": number} if per_slice else {})
+        | scores.named(scoring.metrics)
+        | {"data_range": result.data_range, "group": pair.group}
         for number, scores in parts
     ]

@@ -7,17 +7,16 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from hcorosa_cli.batch.discovery import find_scans, is_batch, subjects_in
 from hcorosa_cli.batch.score import load_region
+from hcorosa_cli.io.reader import Given
 from hcorosa_cli.io.source import Source
 from hcorosa_cli.io.table import split_name
 from hcorosa_cli.methods import METHODS, find_method
 from hcorosa_cli.notices import Notice, Option, OptionError
 from hcorosa_cli.options import Options
 from hcorosa_cli.parsing import items
-from hcorosa_cli.report.study import Row
+from hcorosa_cli.report.tables import Row
 from hcorosa_cli.scoring import Scoring
 from hcorosa_cli.simulation.experiment import Experiment
 
@@ -33,7 +32,7 @@ SCORE = [one.name for one in fields(Scoring) if one.name not in SIMULATE]
 class Subject(NamedTuple):
     """A scan of a study."""
 
-    given: Source | np.ndarray
+    given: Given
     noise_name: str = ""
     """Its name in a folder, for which `simulate` gives it noise of its own."""
 

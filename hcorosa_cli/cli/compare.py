@@ -21,7 +21,8 @@ from hcorosa_cli.cli.simulate import simulate
 from hcorosa_cli.io.paths import locate
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.notices import Notice, OptionError
-from hcorosa_cli.report.study import render_means
+from hcorosa_cli.report.scores import means
+from hcorosa_cli.report.tables import render
 
 EXAMPLE = """\b
 Example:
@@ -108,7 +109,7 @@ def compare(
         comparer = Comparer(study, workers, cache(console.warn), fail)
         comparer.run(scans, companions, progress, output, figure, sheet, force, spared)
     if rows := comparer.rows:
-        console.result(render_means(rows, study.scoring.metrics, style).encode())
+        console.result(render(means(rows, study.scoring.metrics), style).encode())
         states = f"{comparer.made} made, {len(rows) - comparer.made} up to date"
         console.say(
             f"{output / 'scores.csv'}: {len(rows)} {'rows' if rows[1:] else 'row'}, {states}"

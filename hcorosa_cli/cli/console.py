@@ -2,13 +2,13 @@
 
 import os
 import sys
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 import click
 
-from hcorosa_cli.batch.job import Job
+from hcorosa_cli.batch.files import FileJob
 from hcorosa_cli.notices import Notice
-from hcorosa_cli.process.progress import Progress, above_bar
+from hcorosa_cli.process.progress import Progress
 from hcorosa_cli.process.streams import write_all
 from hcorosa_cli.report.tables import printable
 
@@ -29,32 +29,42 @@ def fail(notice: Notice) -> None:
 
 def result(content: bytes) -> None:
     """Write to standard output."""
-    with above_bar():
+    with _above_bar():
         write_all(sys.stdout.buffer, content)
 
 
 def _to_stderr(message: str) -> None:
     """Print a line on standard error, above any progress bar."""
     # Work that is done stays done, even if nobody is listening.
-    with suppress(OSError), above_bar():
+    with suppress(OSError), _above_bar():
         click.echo(printable(message), err=True)
+
+
+def _above_bar() -> AbstractContextManager[object]:
+    """A context in which to print without garbling a progress bar."""
+    if not progress().shown:
+        return nullcontext()
+    from tqdm import tqdm
+
+    return tqdm.external_write_mode()
 
 
 def _is_quiet() -> bool:
     return bool(click.get_current_context().meta.get("quiet"))
 
 
-def report(job: Job) -> None:
+def report(job: FileJob) -> None:
     """Print how a job ended, and the paths that it wrote."""
     for warning in dict.fromkeys(job.warnings):
         warn(warning.about(warning.source or job.source))
-    if job.error:
-        fail(job.error)
+    for error in job.errors:
+        fail(error)
+    if job.errors:
         return
     if job.summary:
         say(f"{job.source}: {job.summary}")
-    if len(job.paths) == len(job.outputs):  # or else an array is on standard output
-        result(b"".join(os.fsencode(path) + b"\n" for path in job.paths))
+    if len(job.files.paths) == len(job.files.outputs):  # or else an array is on standard output
+        result(b"".join(os.fsencode(path) + b"\n" for path in job.files.paths))
 
 
 def progress() -> Progress:

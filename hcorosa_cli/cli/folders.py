@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from hcorosa_cli.batch.discovery import Scans, find_scans, is_batch, partner
-from hcorosa_cli.batch.job import Job, run_jobs
+from hcorosa_cli.batch.files import FileJob
+from hcorosa_cli.batch.job import run_jobs
 from hcorosa_cli.cli import console
 from hcorosa_cli.io.source import STREAM, Source, real_path
 from hcorosa_cli.io.table import split_name
@@ -39,8 +40,15 @@ def pairing(source: Source | None, role: str, beside: Scans) -> Callable[[str], 
     return lambda name: partner(scans, name, role) or Source(source.path / name)
 
 
+def run_one(job: FileJob, workers: Workers) -> int:
+    """Run a job, report on it, and return the exit status."""
+    (_,) = run_jobs([job], workers)
+    console.report(job)
+    return 1 if job.errors else 0
+
+
 def run_folder(
-    jobs: Iterable[Job], count: int, sources: Iterable[Source], workers: Workers, force: bool
+    jobs: Iterable[FileJob], count: int, sources: Iterable[Source], workers: Workers
 ) -> NoReturn:
     """Run the jobs, never overwriting `sources`, and report on each.
 
@@ -48,20 +56,19 @@ def run_folder(
     """
     inputs = {real_path(source.path) for source in sources}
 
-    def sparing_inputs() -> Iterator[Job]:
+    def sparing_inputs() -> Iterator[FileJob]:
         for job in jobs:
-            if clash := next((path for path in job.paths if real_path(path) in inputs), None):
-                job.error = DataError(
-                    "this is another scan's input; choose another -o", source=clash
-                )
+            if clash := next((p for p in job.files.paths if real_path(p) in inputs), None):
+                fault = "this is another scan's input; choose another -o"
+                job.errors = [DataError(fault, source=clash)]
             yield job
 
     tally: Counter[str] = Counter()
     options_suit_none = True
     with console.progress().begin(count, "scans") as progress:
-        for job in run_jobs(sparing_inputs(), workers, force, in_folder=True):
-            tally["failed" if job.error else "done" if job.summary else "up to date"] += 1
-            options_suit_none &= isinstance(job.error, OptionError)
+        for job in run_jobs(sparing_inputs(), workers):
+            tally["failed" if job.errors else "done" if job.summary else "up to date"] += 1
+            options_suit_none &= any(isinstance(error, OptionError) for error in job.errors)
             console.report(job)
             progress.step()
     states = ", ".join(f"{n} {state}" for state, n in tally.items())

@@ -13,18 +13,18 @@ from hcorosa_cli.batch.discovery import (
     gather_scans,
     images_in,
     is_batch,
-    is_raw_file,
     kspaces_in,
 )
-from hcorosa_cli.batch.job import Job, run_jobs
-from hcorosa_cli.batch.recon import recon_job
+from hcorosa_cli.batch.files import Files
+from hcorosa_cli.batch.recon import Recon
 from hcorosa_cli.cli import console
 from hcorosa_cli.cli import parameters as common
-from hcorosa_cli.cli.folders import output_folder, pairing, run_folder
+from hcorosa_cli.cli.folders import output_folder, pairing, run_folder, run_one
 from hcorosa_cli.cli.sections import SectionedCommand
-from hcorosa_cli.io.inputs import COMPANIONS
+from hcorosa_cli.io.access import is_raw_file
 from hcorosa_cli.io.outputs import Output
 from hcorosa_cli.io.paths import holds_only_our_series
+from hcorosa_cli.io.reader import COMPANIONS
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.notices import OptionError
@@ -157,10 +157,9 @@ def recon(
         inputs = {"kspace": kspace} | {role: one for role, one in companions.items() if one}
         target = _output(kspace, output, options.method, format_name)
         with common.workers(jobs, scheduler) as workers, console.progress() as progress:
-            job = recon_job(inputs, target, preview, options, workers, progress)
-            (_,) = run_jobs([job], workers, force)
-        console.report(job)
-        sys.exit(1 if job.error else 0)
+            own_files = Files(inputs, {"image": target}, [preview] if preview else [], force=force)
+            status = run_one(Recon(own_files, options, workers, progress), workers)
+        sys.exit(status)
 
     folder = output_folder(Path(output) if output else None)
     skip = folder, *(one.path for one in companions.values() if one)
@@ -174,20 +173,21 @@ def recon(
     partners = {role: pairing(source, role, found) for role, source in companions.items()}
     some_off_grid = any(map(partners["trajectory"], scans))
 
-    def folder_job(name: str, scan: Source) -> Job:
+    def folder_job(name: str, scan: Source) -> Recon:
         stem = f"{name}_{options.method}"
         inputs = {role: one for role, partner in partners.items() if (one := partner(name))}
         target = common.default_output(folder, stem, format_name)
-        figure = preview and preview / f"{stem}_preview.png"
+        figures = [preview / f"{stem}_preview.png"] if preview else []
         own = options
         if some_off_grid and "trajectory" not in inputs and not is_raw_file(scan):
             own = replace(options, shape=None, spokes_per_frame=None, delays="auto")
-        return recon_job({"kspace": scan} | inputs, target, figure, own, workers)
+        inputs = {"kspace": scan} | inputs
+        return Recon(Files(inputs, {"image": target}, figures, True, force), own, workers)
 
     with common.workers(jobs, scheduler) as workers:
         workers.many_scans = len(scans) > 2
         workers.start()
-        run_folder(starmap(folder_job, scans.items()), len(scans), scans.values(), workers, force)
+        run_folder(starmap(folder_job, scans.items()), len(scans), scans.values(), workers)
 
 
 def _output(kspace: Source, text: str | None, method: str, format_name: str | None) -> Output:

@@ -15,7 +15,7 @@ from hcorosa_cli.io.source import Source
 from hcorosa_cli.metrics import CONVENTIONS
 from hcorosa_cli.notices import DataError, OptionError
 from hcorosa_cli.report.comparison import PARTS
-from hcorosa_cli.report.scores import render
+from hcorosa_cli.report.scores import render_scores
 from hcorosa_cli.report.tables import STYLES
 from hcorosa_cli.scoring import Scores, Scoring, air_note
 
@@ -113,7 +113,7 @@ def score(
             try:
                 result = scorer.score(pair.reference, pair.image)
                 air.append((result.air, str(pair.image)))
-                rows += score_rows(pair, result, per_slice)
+                rows += score_rows(pair, result, per_slice, scoring)
                 if drawing:
                     drawing.add(result, scoring.fit_gain)
             except DataError as error:
@@ -124,8 +124,8 @@ def score(
     for notice in dict.fromkeys(errors):
         console.fail(notice)
     if rows:
-        console.result(render(rows, style, per_slice, scoring.metrics).encode())
-        ranges = {row.data_range for row in rows}
+        console.result(render_scores(rows, scoring.metrics, style).encode())
+        ranges = {row["data_range"] for row in rows}
         used = f"{ranges.pop():g}" if len(ranges) == 1 else "each reference's peak"
         if style == "table" and {"psnr", "ssim"} & set(scoring.metrics):
             console.say(f"Data range for PSNR and SSIM: {used}")

@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from hcorosa_cli.batch.discovery import find_scans, is_batch, subjects_in
-from hcorosa_cli.batch.job import Job, run_jobs
-from hcorosa_cli.batch.simulate import simulate_job
+from hcorosa_cli.batch.files import Files
+from hcorosa_cli.batch.simulate import Simulation
 from hcorosa_cli.cli import console
 from hcorosa_cli.cli import parameters as common
-from hcorosa_cli.cli.folders import pairing, run_folder
+from hcorosa_cli.cli.folders import pairing, run_folder, run_one
 from hcorosa_cli.io import sidecar
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.io.table import split_name
@@ -105,7 +105,7 @@ def simulate(
 
     def job(
         image: Source, name: str, mask_from: Source | None, folder: Path, in_folder: bool
-    ) -> Job:
+    ) -> Simulation:
         own = replace(experiment, noise_name=name) if in_folder else experiment
         # In a pipe the k-space's zeros tell the mask, so none is written unless asked for.
         wanted = {"kspace": kspace}
@@ -123,7 +123,7 @@ def simulate(
         if STREAM not in wanted.values():
             outputs["reference"] = common.default_output(folder, f"{name}_reference", format_name)
         inputs = {"image": image, "mask": mask_from} if mask_from else {"image": image}
-        return simulate_job(inputs, outputs, own, in_folder)
+        return Simulation(Files(inputs, outputs, [], in_folder, force), own)
 
     if folder and not folder.is_dir() and (folder == STREAM or split_name(folder)[1]):
         raise OptionError("-o names a folder; name the files with --kspace and --mask")
@@ -142,10 +142,8 @@ def simulate(
         jobs = (
             job(scan, name, masks(name), folder or Path(), True) for name, scan in scans.items()
         )
-        run_folder(jobs, len(scans), (scans | users_files).values(), Workers(), force)
+        run_folder(jobs, len(scans), (scans | users_files).values(), Workers())
     single = job(image, common.scan_name(image), mask_from, folder or Path(), False)
-    if folder and not single.error:
+    if folder and not single.errors:
         folder.mkdir(parents=True, exist_ok=True)
-    (_,) = run_jobs([single], Workers(), force)
-    console.report(single)
-    sys.exit(1 if single.error else 0)
+    sys.exit(run_one(single, Workers()))

@@ -71,6 +71,8 @@ class Scan:
     """The dimension that each axis had in a .cfl file, so that a result can follow it."""
     dicom: Any = None
     """The first header of a DICOM source. It goes into DICOM output alone, never a sidecar."""
+    content: str = "kspace"
+    """What the reader found it to hold: `kspace` or an `image`."""
     title: str = "image"
     """What the scan is, for formats that describe their content."""
     name: str = "kspace"

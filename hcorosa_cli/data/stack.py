@@ -5,6 +5,7 @@ import math
 import mmap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -158,15 +159,16 @@ def broadcasts(array: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
 def stack_of(array: np.ndarray, axes: Axes) -> Stack:
     """The stack of an array whose `axes` are in `ORDER`. A last `part` axis makes it complex."""
     parts = axes[-1] == "part"
-
-    def read(index: Index) -> np.ndarray:
-        values = np.array(array[index], array.dtype.newbyteorder("="), order="C")
-        _release(array)
-        return values[..., 0] + values[..., 1] * np.complex64(1j) if parts else values
-
+    read = partial(_slice_of, array, parts)
     kept = len(axes) - 1 if parts else len(axes)
     is_complex = parts or array.dtype.kind == "c"
     return Stack(array.shape[:kept], axes[:kept], is_complex, read, None if parts else array)
+
+
+def _slice_of(array: np.ndarray, in_parts: bool, index: Index) -> np.ndarray:
+    values = np.array(array[index], array.dtype.newbyteorder("="), order="C")
+    _release(array)
+    return values[..., 0] + values[..., 1] * np.complex64(1j) if in_parts else values
 
 
 def chunks(array: np.ndarray, whole: int | None = None) -> Iterator[np.ndarray]:

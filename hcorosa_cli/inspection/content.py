@@ -1,8 +1,8 @@
 """Whether a scan holds k-space or an image, and an image as the fully sampled scan that it is."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
-from typing import Literal
 
 import numpy as np
 
@@ -10,31 +10,26 @@ from hcorosa_cli.data.axes import Axes, as_slices, is_encoded
 from hcorosa_cli.data.scan import Raw, Scan
 from hcorosa_cli.data.stack import Stack
 from hcorosa_cli.data.values import Index, finite
-from hcorosa_cli.fourier import to_kspace
+from hcorosa_cli.fourier import Shape, to_kspace
 from hcorosa_cli.inspection.parts import as_complex, with_parts
 from hcorosa_cli.notices import DataError, Notice, Option, Warn
 
-Content = Literal["kspace", "image"]
 SMALLEST_SIDE = 12  # below which the two can't be told apart
 TILES = 6  # a side, over which the energy is averaged to see whether it is level
 
 
-def content_of(
-    scan: Scan, given: str = "auto", axes: Axes | None = None, usual: Content = "kspace"
-) -> Content:
-    """What the scan holds: what was `given`, what its file says, or else what its values show.
+def content_of(scan: Scan, axes: Axes | None = None, usual: str = "kspace") -> str:
+    """Whether the scan holds `kspace` or an `image`: as its file says, or else as its values show.
 
     Real values are an image. Of complex values and their DFT, k-space is the one whose energy
     lies in far fewer samples, about one peak. Where that is unclear, as for noise or a tiny
     bead, the scan is taken to hold what is `usual`.
     """
-    if given != "auto":
-        return "image" if given == "image" else "kspace"
     if scan.raw or scan.fft or "trajectory" in scan.companions:
         return "kspace"
     stored = scan
     try:
-        stored = with_parts(scan.named(axes))
+        stored = with_parts(scan.named(axes or axes_by_maps(scan)))
         stack = stored.stack()
         if not stack.is_complex:
             return "image"
@@ -53,9 +48,23 @@ def content_of(
     return "image" if is_image else "kspace"
 
 
+def axes_by_maps(kspace: Scan, finer: Shape | None = None) -> Axes | None:
+    """Unnamed axes, if maps of several coils on the scan's plane, or the `finer` one, show them."""
+    if kspace.axes or "maps" not in kspace.companions or "trajectory" in kspace.companions:
+        return None
+    scans = kspace, kspace.companions["maps"]
+    own, theirs = ([side for side in one.data.shape if side > 1] for one in scans)
+    planes = own[-2:], [*(finer or ())][-2:]
+    if len(own) not in (3, 4) or len(theirs) < 3 or theirs[-2:] not in planes:
+        return None
+    if len(own) == 3 and 2 * own[2] <= min(own[:2]) and own[2] <= 64:
+        return "row", "col", "coil"
+    return ("slice", "coil", "row", "col")[-len(own) :] if own[-3] <= min(own[-2:]) else None
+
+
 def as_kspace(scan: Scan, given: str, warn: Warn) -> Scan:
     """The scan itself if it is k-space, and an image as a fully sampled scan."""
-    if content_of(scan, given) == "kspace":
+    if scan.content == "kspace":
         return scan
     if given == "auto":
         if not scan.stack().is_complex:  # it may as well be a mask, or k-space in parts
@@ -75,15 +84,15 @@ def _fully_sampled(image: Scan, warn: Warn) -> Scan:
     """The centred k-space of each slice of an image, or of each of its coils' images."""
     stack = image.stack()
     stack = as_complex(stack, image, warn) if stack.is_complex else stack
-
-    def read(index: Index) -> np.ndarray:
-        return to_kspace(finite(stack.read(index), index).astype(complex))
-
-    kspace = Stack(stack.shape, as_slices(stack.axes), True, read)
+    kspace = Stack(stack.shape, as_slices(stack.axes), True, partial(_transformed, stack))
     # A drawn image may have exact zeros in its spectrum, and they are no gaps.
     companions = {"mask": Scan(np.ones(stack.plane, bool), ("row", "col"))} | image.companions
     raw = Raw(is_3d="depth" in stack.axes, of_real_image=not stack.is_complex)
     return replace(image, data=kspace, axes=kspace.axes, raw=raw, order=None, companions=companions)
+
+
+def _transformed(image: Stack, index: Index) -> np.ndarray:
+    return to_kspace(finite(image.read(index), index).astype(complex))
 
 
 def _strong_plane(stack: Stack) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcorosa_cli.calibration.coils import principal_coil
-from hcorosa_cli.data.axes import Axes, image_axes
+from hcorosa_cli.data.axes import image_axes
 from hcorosa_cli.data.block import WHOLE
 from hcorosa_cli.data.masks import fit_mask
 from hcorosa_cli.data.scan import Raw, Scan
@@ -15,7 +15,7 @@ from hcorosa_cli.data.units import CYCLES
 from hcorosa_cli.fourier import Shape, centred_slice
 from hcorosa_cli.inspection.checks import CHECKS, TRAJECTORY_CHECKS
 from hcorosa_cli.inspection.companions import checked_maps, checked_reference
-from hcorosa_cli.inspection.content import as_kspace
+from hcorosa_cli.inspection.content import as_kspace, axes_by_maps
 from hcorosa_cli.inspection.kspace import KSpace
 from hcorosa_cli.inspection.operators import operator_kspace
 from hcorosa_cli.inspection.parts import as_complex, with_parts
@@ -126,23 +126,12 @@ def _with_implied_layout(scan: Scan, options: Options) -> tuple[Scan, Options]:
         raw = raw._replace(crop=WHOLE) if options.shape else raw
         scan = replace(scan, raw=raw, companions=given)
         options = replace(options, axes=None, shape=options.shape or raw.shape)
-    elif "maps" in given and not ("trajectory" in given or scan.axes or options.axes):
-        options = replace(options, axes=_axes_by_maps(scan, given["maps"], options.shape))
+    elif not options.axes and (implied := axes_by_maps(scan, options.shape)):
+        options = replace(options, axes=implied)
     scan = scan.named(options.axes)
     if options.axes and "average" in options.axes:  # they are merged now
         options = replace(options, axes=tuple(a for a in options.axes if a != "average"))
     return scan if options.content == "image" else with_parts(scan), options
-
-
-def _axes_by_maps(kspace: Scan, maps: Scan, finer: Shape | None) -> Axes | None:
-    """The k-space's axes, if maps of several coils on its plane, or the `finer` one, show them."""
-    own, theirs = ([side for side in one.data.shape if side > 1] for one in (kspace, maps))
-    planes = own[-2:], [*(finer or ())][-2:]
-    if len(own) not in (3, 4) or len(theirs) < 3 or theirs[-2:] not in planes:
-        return None
-    if len(own) == 3 and 2 * own[2] <= min(own[:2]) and own[2] <= 64:
-        return "row", "col", "coil"
-    return ("slice", "coil", "row", "col")[-len(own) :] if own[-3] <= min(own[-2:]) else None
 
 
 def _arranged(scan: Scan, options: Options, raw: Raw | None, warn: Warn) -> tuple[Stack, Sampling]:

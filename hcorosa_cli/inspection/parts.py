@@ -1,6 +1,7 @@
 """K-space that is stored as real numbers."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -50,18 +51,15 @@ def as_complex(kspace: Stack, stored: Scan, warn: Warn) -> Stack:
             )
             if period and angle.std() > 0.1 * period:
                 warn(Notice("its two parts seem to be magnitude and phase, and were read as such"))
-                return _from_polar(kspace, 2 * np.pi / period, swapped)
+                read = partial(_from_polar, kspace, 2 * np.pi / period, swapped)
+                return replace(kspace, read=read, array=None)
     if values.size > 50 and min(values.real.min(), values.imag.min()) >= 0:
         warn(Notice("none of its values is negative; is it a pair of images, and not k-space?"))
     return kspace
 
 
-def _from_polar(kspace: Stack, radians: float, swapped: bool) -> Stack:
-    """Complex k-space, from one whose two parts are really magnitude and phase."""
-
-    def read(index: Index) -> np.ndarray:
-        values = kspace.read(index)
-        size, angle = (values.imag, values.real) if swapped else (values.real, values.imag)
-        return size * np.exp(1j * radians * angle)
-
-    return replace(kspace, read=read, array=None)
+def _from_polar(kspace: Stack, radians: float, swapped: bool, index: Index) -> np.ndarray:
+    """A slice of complex k-space, from one whose two parts are really magnitude and phase."""
+    values = kspace.read(index)
+    size, angle = (values.imag, values.real) if swapped else (values.real, values.imag)
+    return size * np.exp(1j * radians * angle)

@@ -1,11 +1,9 @@
 """The one way in and out: `load` and `save`."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
-from hcorosa_cli.data.axes import Axes
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.io import bids, sidecar
 from hcorosa_cli.io.arrays import npy
@@ -25,15 +23,22 @@ def load(source: Source, role: str = "image", axes_given: bool = False) -> Scan:
     return scan
 
 
-def is_sequence(path: Path) -> bool:
-    return path.suffix.lower() == ".seq"
+def is_raw_file(source: object) -> bool:
+    """Whether it is a scanner's raw data, in the vendor's format, as ISMRMRD or as fastMRI."""
+    if not isinstance(source, Source):
+        return False
+    with suppress(OSError, DataError), reading(source):
+        if source.path.is_file() and (entry := recognise(source.path)) and entry.dialects:
+            return entry.reader(source, "image") is not entry.module
+    return is_vendors_raw(source)
 
 
-def with_sequence(readouts: np.ndarray, sequence: Path, axes: Axes | None) -> Scan:
-    """An array of the readouts that a Pulseq file plays, placed like a raw file's."""
-    from hcorosa_cli.io.raw import pulseq
-
-    return pulseq.placed_array(readouts, sequence, axes)
+def is_vendors_raw(source: Source) -> bool:
+    """Whether it is in a vendor's own raw format, which can only hold k-space."""
+    with suppress(OSError):
+        entry = (source.path.is_file() or bruker_files(source.path)) and recognise(source.path)
+        return bool(entry and entry.place.startswith("raw."))
+    return False
 
 
 def save(scan: Scan, path: Path, entry: Format, record: sidecar.Record, staging: Staging) -> None:
@@ -46,6 +51,16 @@ def save(scan: Scan, path: Path, entry: Format, record: sidecar.Record, staging:
     sidecar.write(scan, record, path, staging)
     if entry.name == "nifti" and split_name(path)[1]:
         bids.write(scan.times, path, staging)
+
+
+def stated_content(source: Source) -> str | None:
+    """What a sidecar or BART's dimensions say that a file holds, such as `mask` or `maps`."""
+    if source.path == STREAM:
+        return None
+    recorded = (sidecar.read(source.path) or {}).get("content")
+    if recorded or source.path.suffix.lower() != ".cfl":
+        return recorded
+    return NAMED["cfl"].module.bart_role(source.path)
 
 
 def _read(source: Source, role: str, axes_given: bool) -> Scan:

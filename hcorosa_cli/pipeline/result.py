@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,17 +25,18 @@ class Result:
     def __init__(self, scan: Scan, kspace: KSpace, options: Options) -> None:
         """An empty result, to which each block's is added with `add`."""
         self.scan, self.kspace, self.options = scan, kspace, options
-        self.images: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(kspace.shape, "f"))
+        blank = partial(np.zeros, kspace.shape, "f")
+        self.images: dict[str, np.ndarray] = defaultdict(blank)
         """The `image`, and any `residual`, `error` and `zero-filled` that were asked for."""
         dtype = np.complex64 if options.keep_phase else np.float32
         self.images["image"] = np.zeros(kspace.shape, dtype)
-        self.found: dict[str, np.ndarray] = defaultdict(lambda: np.full(kspace.batch, None))
+        self.found: dict[str, np.ndarray] = defaultdict(partial(np.full, kspace.batch, None))
         """Each slice's `model`, `lambda`, `sigma`, `sets` and `misfit`, from its main block."""
         self.map_sets: list[np.ndarray] = []
         """Each set of coil maps as (time, coil, slice, row, col), if they were asked for."""
         self.weights: dict[str, np.ndarray] = {}
         """The regulariser's weights in the middle slice, for a preview."""
-        self.betas: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(kspace.shape, "f"))
+        self.betas: dict[str, np.ndarray] = defaultdict(blank)
         """The weights in all slices, if they are to be saved."""
         self.seconds = 0.0
         """The time that the workers took over its blocks, added up."""

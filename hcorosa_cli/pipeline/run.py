@@ -28,24 +28,17 @@ from hcorosa_cli.process.workers import Task, Workers
 
 def run(scan: Scan, options: Options, workers: Workers, progress: Progress | None = None) -> Result:
     """Reconstruct a scan. Errors name the input that is at fault."""
-    return start(scan, options, workers, progress)()
+    return start(scan, [options], workers, progress)()[0]
 
 
 def start(
-    scan: Scan, options: Options, workers: Workers, progress: Progress | None = None
-) -> Callable[[], Result]:
-    """Inspect a scan and hand its blocks to the workers. Returns the call that awaits the result.
-
-    Before that call a folder can start its next scan, which keeps the workers busy.
-    """
-    wait = start_methods(scan, [options], workers, progress)
-    return lambda: wait()[0]
-
-
-def start_methods(
     scan: Scan, methods: Sequence[Options], workers: Workers, progress: Progress | None = None
 ) -> Callable[[], list[Result]]:
-    """As `start`, for options that differ only in their method. Each result is as if made alone."""
+    """Inspect a scan and hand its blocks to the workers. Returns the call that awaits the results.
+
+    Before that call the next scan can start, which keeps the workers busy. The options differ only
+    in their method, and each result is as if made alone.
+    """
     progress = progress or Progress()
     pending: deque[tuple[Span, list[Result], Task]] = deque()
     first = max(methods, key=lambda options: (options.denoiser is not None, options.solves))

@@ -1,10 +1,6 @@
 """Progress bars."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
-
-_bars: list[Any] = []
 
 
 class Progress:
@@ -22,7 +18,6 @@ class Progress:
             tqdm.monitor_interval = 0  # its thread would not survive the workers' fork
             layout = "{percentage:3.0f}%|{bar}| {n:.0f}/{total} {unit} [{elapsed}<{remaining}]"
             self.bar = tqdm(total=total, unit=unit, bar_format=layout, leave=False, miniters=0)
-            _bars.append(self.bar)
         return self
 
     def step(self) -> None:
@@ -41,14 +36,4 @@ class Progress:
 
     def __exit__(self, *error: object) -> None:
         if self.bar is not None:
-            _bars.pop().close()
-
-
-@contextmanager
-def above_bar() -> Iterator[None]:
-    """A context in which to print without garbling the bars."""
-    for bar in _bars:
-        bar.clear()
-    yield
-    for bar in _bars:
-        bar.refresh()
+            self.bar.close()

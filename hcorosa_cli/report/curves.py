@@ -12,9 +12,8 @@ from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.report.comparison import COLOURS
 from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
-from hcorosa_cli.report.scores import DECIMALS, TITLES
-from hcorosa_cli.report.study import Row, means
-from hcorosa_cli.report.tables import printable
+from hcorosa_cli.report.scores import means
+from hcorosa_cli.report.tables import DECIMALS, TITLES, Row, printable
 
 MARKERS = "osD^vPX"
 
@@ -89,7 +88,7 @@ def _curve(axes: Any, points: list[Row], metric: str, number: int) -> Any:
     return axes.errorbar(
         [_factor(point) for point in points],
         [point[metric] for point in points],
-        [point[f"{metric}_sd"] if point[f"{metric}_sd"] > 0 else 0 for point in points],
+        [point[f"{metric}_sd"] or 0 for point in points],
         color=COLOURS[number % len(COLOURS)],
         marker=MARKERS[number % len(MARKERS)],
         markersize=4,

@@ -1,67 +1,47 @@
-"""The output of `score`."""
+"""The tables of `score` and `compare`: the scores, and their means."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from hcorosa_cli.io.sidecar import plain
-from hcorosa_cli.report.tables import STYLES, Cell, Number
-from hcorosa_cli.scoring import Scores
+import numpy as np
 
-TITLES = {"snr": "SNR (dB)", "psnr": "PSNR (dB)", "ssim": "SSIM", "nmse": "NMSE", "hfen": "HFEN"}
-DECIMALS = {"snr": 2, "psnr": 2, "ssim": 4, "nmse": 6, "hfen": 4}
+from hcorosa_cli.report.tables import Row, render
 
-
-class ScoreRow(NamedTuple):
-    """The scores of one image, or of one of its slices, against its reference."""
-
-    reference: str
-    image: str
-    scores: Scores
-    data_range: float | None = None
-    slice: int | None = None
-    group: str | None = None
-    """Rows of one group are averaged."""
+CONDITIONS = "pattern", "acceleration", "density", "noise_psnr", "noise_sigma"
+"""The columns of a study that say how a scan was measured."""
 
 
-def render(rows: Sequence[ScoreRow], style: str, per_slice: bool, metrics: tuple[str, ...]) -> str:
-    """The rows as JSON, or as a table in one of `STYLES` with each group's mean below."""
-    if style == "json":
-        objects = [
-            {"reference": row.reference, "image": row.image}
-            | ({"slice": row.slice} if per_slice else {})
-            | row.scores.named(metrics)
-            | {"data_range": row.data_range}
-            for row in rows
-        ]
-        return json.dumps(plain(objects), indent=2) + "\n"
-
-    def cells(row: ScoreRow) -> list[Cell]:
-        labels: list[Cell] = [row.reference, row.image]
-        if per_slice:
-            labels.append("" if row.slice is None else Number(row.slice, 0))
-        return [
-            *labels,
-            *(Number(x, DECIMALS[name]) for name, x in row.scores.named(metrics).items()),
-        ]
-
-    scores = metrics if style == "csv" else [TITLES[name] for name in metrics]
-    labels = ["reference", "image", "slice"] if per_slice else ["reference", "image"]
-    return STYLES[style]([*labels, *scores], [cells(row) for row in (*rows, *_means(rows))])
+def render_scores(rows: Sequence[Row], metrics: Sequence[str], style: str) -> str:
+    """The output of `score`. JSON has each row's data range, and the others each group's mean."""
+    hidden = {"group"} if style == "json" else {"group", "data_range"}
+    table = [{name: value for name, value in row.items() if name not in hidden} for row in rows]
+    for (group,), own in _grouped(rows, ["group"]).items() if style != "json" else ():
+        if group is not None:
+            scores = {name: _mean([row[name] for row in own]) for name in metrics}
+            table.append(dict.fromkeys(table[0]) | {"reference": "mean", "image": group} | scores)
+    return render(table, style)
 
 
-def _means(rows: Sequence[ScoreRow]) -> list[ScoreRow]:
-    """A row for each group, with the mean of each score."""
+def means(rows: Sequence[Row], metrics: Sequence[str]) -> list[Row]:
+    """For each condition and method, the number of scans and each metric's mean and sample SD."""
+    labels, table = [name for name in (*CONDITIONS, "method") if name in rows[0]], []
+    for values, group in _grouped(rows, labels).items():
+        line: Row = dict(zip(labels, values, strict=True)) | {"scans": len(group)}
+        for name in (*metrics, "seconds"):
+            scores = [row[name] for row in group]
+            has_spread = len(scores) > 1 and np.isfinite(scores).all()
+            line[name] = sum(scores) / len(scores)
+            line[f"{name}_sd"] = float(np.std(scores, ddof=1)) if has_spread else None
+        table.append(line)
+    return table
+
+
+def _grouped(rows: Sequence[Row], columns: Sequence[str]) -> dict[tuple[object, ...], list[Row]]:
     groups = defaultdict(list)
     for row in rows:
-        if row.group is not None:
-            groups[row.group].append(row.scores)
-    return [
-        ScoreRow("mean", group, Scores(*map(_mean, zip(*scores, strict=True))))
-        for group, scores in groups.items()
-    ]
+        groups[tuple(row[name] for name in columns)].append(row)
+    return groups
 
 
 def _mean(values: Sequence[float]) -> float:

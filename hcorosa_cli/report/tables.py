@@ -2,11 +2,13 @@
 
 import csv
 import io
-import math
+import json
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from hcorosa_cli.io.sidecar import plain
 
 
 class Number(NamedTuple):
@@ -15,20 +17,42 @@ class Number(NamedTuple):
     value: float
     digits: int | None
     bold: bool = False
-    spread: float = math.nan
+    spread: float | None = None
     """Any standard deviation, which follows a ±."""
 
     def __str__(self) -> str:
         layout = "g" if self.digits is None else f".{self.digits}f"
-        spread = "" if math.isnan(self.spread) else f" ± {self.spread:{layout}}"
+        spread = "" if self.spread is None else f" ± {self.spread:{layout}}"
         return f"{self.value:{layout}}{spread}"
 
 
 Cell = str | Number
-Row = Sequence[Cell]
+Cells = Sequence[Cell]
+Row = dict[str, Any]
+"""A line of any table, by column. A column NAME_sd is the standard deviation of NAME."""
+TITLES = {"snr": "SNR (dB)", "psnr": "PSNR (dB)", "ssim": "SSIM", "nmse": "NMSE", "hfen": "HFEN"}
+DECIMALS = {"snr": 2, "psnr": 2, "ssim": 4, "nmse": 6, "hfen": 4, "seconds": 2}
 
 
-def as_text(header: Sequence[str], rows: Sequence[Row]) -> str:
+def render(rows: Sequence[Row], style: str) -> str:
+    """The rows as JSON or in one of `STYLES`. Tables for people have `mean ± SD` in one cell."""
+    if style == "json":
+        return json.dumps(plain(rows), indent=2) + "\n"
+    for_people = style != "csv"
+    columns = [name for name in rows[0] if not (for_people and name.endswith("_sd"))]
+
+    def cell(row: Row, name: str) -> Cell:
+        if row[name] is None or isinstance(row[name], str):
+            return row[name] or ""
+        spread = row.get(f"{name}_sd") if for_people and name in TITLES else None
+        return Number(row[name], DECIMALS.get(name.removesuffix("_sd")), spread=spread)
+
+    titles = [TITLES.get(name, name.replace("_", " ")) for name in columns]
+    cells = [[cell(row, name) for name in columns] for row in rows]
+    return STYLES[style](titles if for_people else columns, cells)
+
+
+def as_text(header: Sequence[str], rows: Sequence[Cells]) -> str:
     """A table in columns for a terminal, with numbers aligned on the right."""
     cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
@@ -42,7 +66,7 @@ def as_text(header: Sequence[str], rows: Sequence[Row]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def as_csv(header: Sequence[str], rows: Sequence[Row]) -> str:
+def as_csv(header: Sequence[str], rows: Sequence[Cells]) -> str:
     """A CSV table, whose fractional numbers have two more decimals."""
 
     def field(cell: Cell) -> str:
@@ -56,7 +80,7 @@ def as_csv(header: Sequence[str], rows: Sequence[Row]) -> str:
     return out.getvalue()
 
 
-def as_markdown(header: Sequence[str], rows: Sequence[Row]) -> str:
+def as_markdown(header: Sequence[str], rows: Sequence[Cells]) -> str:
     def field(cell: Cell) -> str:
         if isinstance(cell, Number):
             return f"**{cell}**" if cell.bold else str(cell)
@@ -80,7 +104,7 @@ LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 
-def as_latex(header: Sequence[str], rows: Sequence[Row]) -> str:
+def as_latex(header: Sequence[str], rows: Sequence[Cells]) -> str:
     """A booktabs tabular."""
     columns = "".join("r" if right else "l" for right in _numeric(rows))
     return latex_tabular(columns, [latex_row(header), r"\midrule", *map(latex_row, rows)])
@@ -91,7 +115,7 @@ def latex_tabular(columns: str, lines: Sequence[str]) -> str:
     return "\n".join([*parts, r"\end{tabular}", ""])
 
 
-def latex_row(row: Row) -> str:
+def latex_row(row: Cells) -> str:
     return " & ".join(map(latex_cell, row)) + r" \\"
 
 
@@ -109,7 +133,7 @@ def printable(text: str) -> str:
     )
 
 
-STYLES: dict[str, Callable[[Sequence[str], Sequence[Row]], str]] = {
+STYLES: dict[str, Callable[[Sequence[str], Sequence[Cells]], str]] = {
     "table": as_text,
     "csv": as_csv,
     "markdown": as_markdown,
@@ -117,7 +141,7 @@ STYLES: dict[str, Callable[[Sequence[str], Sequence[Row]], str]] = {
 }
 
 
-def _numeric(rows: Sequence[Row]) -> list[bool]:
+def _numeric(rows: Sequence[Cells]) -> list[bool]:
     """For each column, whether it holds numbers."""
     return [any(isinstance(c, Number) for c in column) for column in zip(*rows, strict=True)]
 

@@ -16,7 +16,6 @@ from hcorosa_cli.data.stack import Stack, chunks, stack_of
 from hcorosa_cli.data.values import Index, check_peak, finite
 from hcorosa_cli.fourier import to_kspace
 from hcorosa_cli.inspection.axes import slices_last
-from hcorosa_cli.inspection.content import content_of
 from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import DataError, Notice, Option, OptionError, Warn
 from hcorosa_cli.process.memory import check_memory
@@ -46,7 +45,7 @@ def simulate(
         if getattr(experiment, name) != getattr(Experiment, name):
             warn(Notice(Option("mask_from"), " gives the mask, so ", Option(name), " is ignored"))
     with scan.blamed():
-        if content_of(scan, experiment.content, experiment.axes, "image") == "kspace":
+        if scan.content == "kspace":
             return _undersample(scan, experiment, warn)
         for name in ("fft", "fft_norm"):
             if getattr(experiment, name) != getattr(Experiment, name):
