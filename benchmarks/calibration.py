@@ -29,6 +29,7 @@ from hcorosa_cli.simulation.patterns import regular
 CONSTANTS = {
     "acquisition.trajectory": ["DENSITY_STEPS"],
     "calibration.coils": ["FEWEST_KEPT", "FEWEST_OFF_GRID", "LOST", "LOST_IN_NOISE"],
+    "calibration.maps.coarse": ["STRONGER", "FINE_SIDE"],
     "calibration.maps.espirit": ["THRESHOLD"],
     "calibration.maps.jsense": [
         *("BENDING", "MISFIT_BENDING", "MAP_STEPS", "PROGRESS"),
@@ -41,12 +42,13 @@ CONSTANTS = {
         "CLEARLY",
         "RUNNING_ON",
     ],
-    "calibration.phase": ["PHASE_WIDTH", "OUT_OF_PHASE"],
+    "calibration.phase": ["PHASE_WIDTH", "OUT_OF_PHASE", "CLEARLY"],
     "calibration.maps.support": ["FAINT", "IN_BACKGROUND"],
     "calibration.maps.walsh": ["WINDOW", "ALIGNING_WINDOW"],
-    "pipeline.review": ["USUAL_PEAK"],
+    "pipeline.refit": ["DETAIL", "WINDOW", "STEPS"],
+    "pipeline.finish": ["WINDOW", "QUIETEST"],
     "pipeline.stages": ["SETTLED"],
-    "calibration.residual": ["COIL_POWER", "STEADY"],
+    "calibration.noise": ["COIL_POWER", "STEADY", "QUIET"],
 }
 FACTORS = 0.5, 2
 # Steps of 11 visit every pattern, count of coils, noise level, kind of coil and phase early on.

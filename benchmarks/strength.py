@@ -64,7 +64,7 @@ def curves(scan: str, groups: tuple[str, ...], truth: np.ndarray, block: Block) 
                 options = Options(method, automatic * 2.5**step if step else "auto")
                 fit = minimise(problem, options, lambda _: None, lambda _: None)
                 automatic = fit.automatic
-                image = finished(problem, options, fit.estimate.image)
+                image = finished(problem, options, fit.estimate.image, fit.noise)
                 scores[step] = np.mean([snr(truth * at, image * at, True) for at in regions])
             best = max(scores, key=lambda step: scores[step] - 0.02 * abs(step))
             steps = [step for step in (best - 1, best + 1) if step not in scores]
@@ -143,7 +143,8 @@ def main() -> None:
     with processes() as pool:
         parts = [*pool.map(measured, scans()), *pool.map(simulated, range(FIRST, FIRST + CASES))]
     found = [curve for part in parts for curve in part]
-    gains = [strength.GAIN * Options(m).method_for(f).strength for m in METHODS for f in FORMS]
+    forms = (Options(name).method_for(form) for name in METHODS for form in FORMS)
+    gains = [strength.GAIN * m.strength * (m.refit.strength if m.refit else 1) for m in forms]
     rule = refit(np.array([strength.NOISE_POWER, strength.DENSITY_POWER, *np.log(gains)]), found)
     now, left_out = (
         np.array([loss_at(one, np.log(one.automatic)) for one in found]),

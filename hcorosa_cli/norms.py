@@ -1,4 +1,4 @@
-"""Squared magnitudes, norms over the first axis (coils or components), and the median."""
+"""Squared magnitudes, norms over the first axis (coils or components), and quantiles."""
 
 import numpy as np
 
@@ -33,3 +33,9 @@ def median(values: np.ndarray) -> float:
     """np.median would import numpy.ma, which takes as long as several iterations."""
     middle = [(values.size - 1) // 2, values.size // 2]
     return float(np.partition(values.ravel(), middle)[middle].mean())
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    """The value that this share of them lies below."""
+    rank = int(share * values.size)
+    return float(np.partition(values.ravel(), rank)[rank])

@@ -30,6 +30,14 @@ class Acquisition(ABC):
         return self.normal(image)
 
     @abstractmethod
+    def residual(self, image: np.ndarray) -> float:
+        """The RMS of A s - m over all coils and samples."""
+
+    @abstractmethod
+    def residual_power(self, image: np.ndarray) -> np.ndarray:
+        """|Eᴴw (A s - m)|² at each pixel, as a mean over coils, scaled to σ² for white noise."""
+
+    @abstractmethod
     def estimate(self) -> np.ndarray:
         """The initial image for a solver."""
 

@@ -20,6 +20,14 @@ class Cartesian(Acquisition):
     def normal(self, image: np.ndarray) -> np.ndarray:
         return idft(self.transfer * dft(image), self.mask.shape, self.real)
 
+    def residual(self, image: np.ndarray) -> float:
+        return float(self.residual_power(image).mean()) ** 0.5
+
+    def residual_power(self, image: np.ndarray) -> np.ndarray:
+        # A real image holds half of the noise's power.
+        share = float(self.mask.mean()) / (2 if self.real else 1)
+        return abs(self.backprojection - self.normal(image)) ** 2 / share
+
     def estimate(self) -> np.ndarray:
         return idft(self.spectrum / np.maximum(self.transfer, 0.5), self.mask.shape, self.real)
 

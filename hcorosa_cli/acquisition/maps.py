@@ -42,6 +42,11 @@ class CoilMaps:
             return self.values[coils, 0] * image[None]
         return (self.values[coils] * image).sum(1)
 
+    def combined(self, images: np.ndarray) -> np.ndarray:
+        """The adjoint of `seen`."""
+        sets = sum(own.conj() * image for own, image in zip(self.values, images, strict=True))
+        return np.asarray(sets) if self.sets > 1 else np.reshape(sets, images.shape[1:])
+
     def shaded(self, image: np.ndarray) -> np.ndarray:
         """h s, as (set, ...)."""
         return self.by_set(image) * self.shading

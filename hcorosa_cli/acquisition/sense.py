@@ -109,13 +109,11 @@ class Sense(Acquisition):
         return self.gather(lambda part, _: part.encoding.density_weights * part.samples)
 
     def residual(self, image: np.ndarray) -> float:
-        """The RMS of A s - m over all coils and samples."""
         sets = image.reshape(self.by_set)
         norms = share(lambda part: np.linalg.norm(part.forward(sets) - part.samples), self.parts)
         return math.hypot(*norms) / math.sqrt(self.samples.size)
 
     def residual_power(self, image: np.ndarray) -> np.ndarray:
-        """|Eᴴw (A s - m)|² at each pixel, as a mean over coils, scaled to σ² for white noise."""
         sets, total = image.reshape(self.by_set), np.zeros(self.encoding.shape, np.float32)
 
         def power(part: Part) -> np.ndarray:

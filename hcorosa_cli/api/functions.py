@@ -249,7 +249,8 @@ def reconstruct(
     model : str
         Whether the image is "real" or "complex". "auto" tests the symmetry of k-space.
     axes : str, optional
-        The names of the k-space's axes, from average, time, slice, depth, coil, row, col and part.
+        The names of the k-space's axes, from average, time, echo, slice, depth, coil, row, col and
+        part.
     keep_phase : bool
         Return the complex image, and not its magnitude.
     maps : array or path, optional

@@ -91,8 +91,8 @@ def measurement_of(scan: Scan, axes: Axes | None, warn: Warn) -> Measurement:
             values = _masked(values, mask, names)
         if lines := raw.calibration:
             acs = np.zeros_like(values)
-            for index in stack.indices():
-                acs[index] = 0 if (own := lines(index)) is None else own
+            for index, at in zip(stack.indices(), stack.folded().indices(), strict=True):
+                acs[index] = 0 if (own := lines(at)) is None else own
     # Axes that were only guessed are still to be tested against the data.
     order = names if points is None and (scan.order or not scan.axes) else None
     bare = scan.raw and raw._replace(noise=None, calibration=None, trajectory=None, held=0)
@@ -115,7 +115,7 @@ def scan_of(given: Measurement) -> Scan:
     scan.content, scan.companions = "image" if given.kspace is None else "kspace", {}
     if rest.raw or given.noise is not None or given.calibration is not None:
         acs = None if given.calibration is None else stack_of(given.calibration, axes or ())
-        lines = partial(_lines, acs) if acs else None
+        lines = partial(_lines, acs.folded()) if acs else None
         scan.raw = (rest.raw or Raw())._replace(noise=given.noise, calibration=lines)
     if scan.raw and given.shape:
         scan.raw = scan.raw._replace(trajectory=given.trajectory, shape=given.shape)

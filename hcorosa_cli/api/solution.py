@@ -60,8 +60,9 @@ class Solution:
         result.options = replace(options, callback=None)  # it has served, and may not pickle
         self.image = array_of(result, "image")
         self.maps = array_of(result, "maps") if "maps" in options.save else None
+        _, shape = result.kspace.unfolded(result.kspace.axes, result.kspace.shape)
         self.lam, self.noise, self.misfit = (
-            np.array(result.per_slice(name), float).reshape(result.kspace.shape[:-2])[()]
+            np.array(result.per_slice(name), float).reshape(shape[:-2])[()]
             for name in ("lambda", "sigma", "misfit")
         )
 

@@ -6,22 +6,19 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.calibration.centre import centre_of
-from hcorosa_cli.calibration.coils import find_channels
-from hcorosa_cli.calibration.symmetry import examine
 from hcorosa_cli.data.axes import Axes
 from hcorosa_cli.data.geometry import Geometry
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.data.stack import Stack
 from hcorosa_cli.inspection.axes import slices_last
-from hcorosa_cli.inspection.inspect import inspect
 from hcorosa_cli.inspection.kspace import KSpace
 from hcorosa_cli.io.access import format_of, stated_content
 from hcorosa_cli.io.arrays.variables import SeveralArrays
 from hcorosa_cli.io.reader import read
 from hcorosa_cli.io.source import STREAM, Source
-from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import DataError, Notice, Option, blame
 from hcorosa_cli.options import Options
+from hcorosa_cli.pipeline.run import examined, inspected
 
 Facts = dict[str, Any]
 
@@ -42,8 +39,8 @@ def describe(source: Source, axes: Axes | None, given: str = "auto") -> Facts:
     try:
         with blame(source):
             if content == "kspace":
-                kspace = inspect(scan, Options(axes=axes, content="kspace"))
-                facts |= _kspace_facts(kspace)
+                kspace = inspected(scan, options := Options(axes=axes, content="kspace"))
+                facts |= _kspace_facts(kspace, options)
                 warnings += kspace.warnings
             elif content == "mask":
                 facts["density"] = round(float(np.mean(scan.array != 0)), 4)
@@ -116,26 +113,22 @@ def _are_maps(array: np.ndarray) -> bool:
     return any(np.mean(abs(rss[rss > 0] - 1) < 0.01) > 0.8 for rss in norms if rss.any())
 
 
-def _kspace_facts(kspace: KSpace) -> Facts:
+def _kspace_facts(kspace: KSpace, options: Options) -> Facts:
     """The sampling, coils and noise of the strongest slice. Adds to `kspace.warnings`."""
-    block = kspace.block(kspace.strongest).scaled()
-    encoding, samples, real_noise = block.encoding, block.samples, None
-    if block.grid and len(samples) == 1:
-        noise, verdict = examine(block.grid.filled(samples)[0], block.grid.mask)
-        real_noise = noise if verdict == "real" else None
-    calibration, _ = find_channels(encoding, samples, block.noise, real_noise)
-    kspace.warnings += calibration.warnings
+    encoding, (problem, noise) = kspace.block(kspace.strongest).encoding, examined(kspace, options)
+    axes, shape = kspace.unfolded(kspace.stored_axes, kspace.stored_shape)
+    kspace.warnings += problem.calibration.warnings
     return {
-        "shape": list(kspace.stored_shape),
-        "axes": kspace.stored_axes,
-        "result": list(kspace.shape),
-        "coils": len(samples),
-        "density": round(float(encoding.density_weights.sum() / np.prod(block.shape)), 4),
+        "shape": list(shape),
+        "axes": axes,
+        "result": list(kspace.unfolded(kspace.axes, kspace.shape)[1]),
+        "coils": kspace.stack.coils,
+        "density": round(float(encoding.density_weights.sum() / np.prod(encoding.shape)), 4),
         "calibration": None if kspace.has_3d_trajectory else list(centre_of(encoding)),
-        "fft": kspace.fft if block.grid else "trajectory",
-        "model": "complex" if real_noise is None else "real",
-        "sigma": float(f"{calibration.noise / norm(block.zero_filled()).max():.3g}"),
-        "joint": kspace.usual_joint,
+        "fft": kspace.fft if problem.block.grid else "trajectory",
+        "model": "real" if problem.data.real else "complex",
+        "sigma": float(f"{noise:.3g}"),
+        "joint": kspace.joint or "none",
     }
 
 

@@ -8,6 +8,8 @@ from hcorosa_cli.fourier import Shape, centred_slice, dft
 
 FULL_CENTRE, LARGEST_REGION = 10, 24  # calibration region sides: least adequate, largest used
 PERIOD = 120  # a multiple of every usual acceleration, so that aliases fall on whole pixels
+WEAK_CENTRE = 0.5  # the `ghost` of every third line with a centre of three
+NO_CENTRE = 0.9  # the `ghost` of regular lines with hardly any other
 REGULAR = 0.35  # `ghost` above which sampling counts as regular; random lines reach 0.26
 
 
@@ -44,6 +46,11 @@ def centre_of(encoding: Encoding) -> Shape:
 def is_regular(encoding: Encoding) -> bool:
     """Whether the undersampling is regular (coherent aliases), whatever the calibration region."""
     return isinstance(encoding, Grid) and ghost(encoding.mask, PERIOD // 2 - 1) > REGULAR
+
+
+def is_ambiguous(encoding: Encoding) -> bool:
+    """Whether even the centre is sampled so regularly that the object could as well be a ghost."""
+    return isinstance(encoding, Grid) and ghost(encoding.mask) > NO_CENTRE
 
 
 def ghost(mask: np.ndarray, reach: int = LARGEST_REGION // 4) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.maps import CoilMaps
-from hcorosa_cli.calibration.noise import noise_edge, noise_level, outermost
+from hcorosa_cli.calibration.noise import first_guess, noise_edge, outermost
 from hcorosa_cli.norms import median
 from hcorosa_cli.notices import DataError, Notice
 
@@ -51,7 +51,7 @@ def find_channels(
     else:
         white, scanned = whitener(scan)
     samples = mix(white, samples)
-    noise = noise_level(encoding, samples)
+    noise = first_guess(encoding, samples)
     fewest = FEWEST_KEPT if isinstance(encoding, Grid) else FEWEST_OFF_GRID
     compress = compressor(samples, noise, fewest)
     # The samples' own estimate is an upper bound, so a scan may well be somewhat quieter.

@@ -1,39 +1,90 @@
-"""Estimates of the noise level σ from the samples alone. Each is an upper bound."""
+"""The noise level σ.
+
+It is the quiet floor of an image that should hold nothing but noise: of the residual, once a first
+stage of the solver has run. Until then, `first_guess` takes it from the fine detail of the samples.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.fourier import Shape
+from hcorosa_cli.calibration.strength import LEAST
+from hcorosa_cli.data.block import Block
+from hcorosa_cli.fourier import Shape, blur
+from hcorosa_cli.methods.base import Stage
+from hcorosa_cli.norms import quantile
+from hcorosa_cli.solver.admm import Admm
 
-OUTER_SHARE = 0.1  # of the samples, which count as outermost
-FEWEST = 32  # samples for an estimate of σ
-BANDS = 8  # groups of neighbouring lines, each assumed to have one noise level
-WEIGHTED = 1.3  # lines count as weighted if their RMS σ is this many times the outermost samples'
+OUTER_SHARE, FEWEST = 0.1, 32  # the share of the samples that counts as outermost, and their least
+# In the rounds, λ is the residual over this power of the coils, as fewer coils fit more noise.
+COIL_POWER = 0.6
+ITERATIONS, MOST_ROUNDS = 4, 7
+STEADY = 0.08  # the rounds end once the residual changes by less than this share
+WINDOW = 3.0  # the standard deviation of the window for the residual's local power, in pixels
+QUIET, QUIET_SCORE = 0.1, 1.28  # the quantile of that power which is noise, and its z-score
+RAYLEIGH = 1.53  # how much weaker the noise of a magnitude is in air than in tissue
 
 
-def noise_level(encoding: Encoding, samples: np.ndarray) -> float:
-    """The noise standard deviation σ of samples (coil, sample)."""
-    bound, quietest = coil_noise(samples, encoding.distance)
+def residual_noise(solver: Admm, stage: Stage, block: Block) -> tuple[float, float]:
+    """σ and the residual's whole level: the roots of its local power's low quantile, and mean.
+
+    Noise is equally strong at every pixel, but smoothed detail and errors of the coil maps are not.
+    That needs no model of the noise, so it holds for correlated coils and filtered k-space alike.
+    The stage first runs with λ in proportion to the RMS of A s - m, as a fixed one would fit the
+    noise of a noisy scan, and smooth the detail of a clean one.
+    """
+    data, (terms, pace) = solver.full, stage
+    rms, pace = data.residual(solver.image), replace(pace, iterations=ITERATIONS)
+    # The noise of an interpolated image is smooth, and so takes a stronger λ to leave out.
+    slope = block.encoding.density**-0.5 if block.of_real_image else block.coils**-COIL_POWER
+    for _ in range(MOST_ROUNDS):
+        solver.minimise(terms, max(slope * rms, LEAST), pace)
+        last, rms = rms, data.residual(solver.image)
+        if abs(rms - last) <= STEADY * last:
+            break
+    power = blur(data.residual_power(solver.image), WINDOW)
+    # Planes of padding hold no noise, and nor does the part of an image that was masked.
+    given = data.backprojection if block.of_real_image else None
+    power = power[power > 0 if given is None else abs(given) > 1e-5]
+    if not power.size:
+        return 0, 0
+    # Even noise alone is quieter in some windows, the more so the fewer values they average.
+    values = 4 * np.pi * WINDOW**2 * block.encoding.density
+    floor = (quantile(power, QUIET) / max(1 - QUIET_SCORE * values**-0.5, 0.6)) ** 0.5
+    level = float(power.mean()) ** 0.5
+    is_magnitude = given is not None and quantile(given, 0.02) > -1e-5
+    return min(RAYLEIGH * floor, level) if is_magnitude else floor, level
+
+
+def first_guess(encoding: Encoding, samples: np.ndarray) -> float:
+    """An upper bound on σ, from the combinations of coils that hold the least signal.
+
+    It is the level of their outermost samples, or on a grid of the quietest quarter of their
+    high-pass filtered image, where signal remains only at edges.
+    """
+    bound, quietest = _coil_noise(samples, encoding.distance)
     _, grid, span = encoding.frames[len(encoding.frames) // 2]
     if not isinstance(grid, Grid):
         return bound
-    quiet = (quietest.astype(np.complex64) @ samples[:, span])[None]
-    if not quiet.any():
+    taper = (2 * grid.distance / (grid.distance.max() or 1) - 0.5).clip(0, 1).astype(np.float32)
+    detail = taper * (quietest.astype(np.complex64) @ samples[:, span])
+    if not detail.any():
         return bound
-    bound = min(bound, background_noise(grid, quiet))
-    return with_weighted_lines(bound, grid.filled(quiet)[0]) if len(grid.shape) == 2 else bound
+    image = grid.adjoint(detail[None])
+    return min(bound, _level(image, 0.25) / float(np.sqrt(np.sum(taper**2) / image.size)))
 
 
 def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
-    """An upper bound on σ: the level of the outermost samples, where the signal is weakest."""
+    """The level of the outermost samples, where the signal is weakest."""
     outer = outermost(samples, distance)
     # Exact zeros are padding, not measurements.
     return _level(outer[outer != 0])
 
 
-def coil_noise(samples: np.ndarray, distance: np.ndarray) -> tuple[float, np.ndarray]:
-    """σ, from the combinations of coils with the least signal, and the weights of one of those."""
+def _coil_noise(samples: np.ndarray, distance: np.ndarray) -> tuple[float, np.ndarray]:
+    """The outer level of the quietest combinations of coils, and the weights of one of those."""
     coils, bound = len(samples), outer_noise(samples, distance)
     outer = outermost(samples, distance).astype(complex)
     if coils == 1 or outer.shape[1] < 10 * coils:
@@ -47,34 +98,6 @@ def coil_noise(samples: np.ndarray, distance: np.ndarray) -> tuple[float, np.nda
     ]
     mean = weakest[0].sum(1).conj() / weakest[0].shape[1] ** 0.5
     return min(float(np.sqrt(np.mean(levels))), bound), mean
-
-
-def background_noise(grid: Encoding, samples: np.ndarray) -> float:
-    """An upper bound on σ from the lower quartile of the high-pass filtered image.
-
-    Signal remains only at edges there, but noise everywhere. The bound is tight for dense sampling.
-    """
-    distance = grid.distance
-    taper = (2 * distance / (distance.max() or 1) - 0.5).clip(0, 1).astype(np.float32)
-    if not taper.any():
-        return np.inf
-    image = grid.adjoint(taper * samples)
-    return _level(image, 0.25) / float(np.sqrt(np.sum(taper**2) / image[0].size))
-
-
-def with_weighted_lines(bound: float, kspace: np.ndarray) -> float:
-    """The RMS σ if an echo train or a filter has weighted the lines, and otherwise `bound`.
-
-    Then the outermost samples are the quietest, but the noise is still white along each line.
-    Signal is not: it falls at least by half from a line's shoulders to its ends. So twice the
-    power at the ends, less that at the shoulders, is the noise or less.
-    """
-    powers = []
-    for lines in kspace, kspace.T:
-        along = abs(np.fft.fftshift(np.fft.fftfreq(lines.shape[1])))
-        shoulders, ends = (_line_power(lines * (abs(along - at) < 0.075)) for at in (0.275, 0.425))
-        powers.append(2 * ends - shoulders if shoulders else 0)
-    return max(powers) ** 0.5 if max(powers) > (WEIGHTED * bound) ** 2 else bound
 
 
 def noise_edge(noise: float, shape: Shape) -> float:
@@ -97,22 +120,6 @@ def _weakest(covariance: np.ndarray) -> np.ndarray:
     return live[:, : max(live.shape[1] // 4, 1)]
 
 
-def _line_power(lines: np.ndarray) -> float:
-    """The mean σ² of lines with gaps, from the quietest places in each one's projection."""
-    counts = np.count_nonzero(lines, 1)
-    if counts.sum() < 16 * FEWEST:
-        return 0.0
-    lines, counts = lines[counts > 0], counts[counts > 0]
-    profiles = np.fft.ifft(lines, norm="ortho") * np.sqrt(lines.shape[1] / counts)[:, None]
-    bands = np.array_split(profiles, BANDS)
-    return sum(len(band) * _level(band, 0.25) ** 2 for band in bands) / len(lines)
-
-
-def _level(values: np.ndarray, quantile: float = 0.5) -> float:
+def _level(values: np.ndarray, share: float = 0.5) -> float:
     """σ from a quantile of the moduli: |n|² of complex noise is exponential, with a mean of σ²."""
-    if not values.size:
-        return 0.0
-    sizes = np.abs(values).ravel()
-    # np.median would import numpy.ma, which takes as long as several iterations.
-    rank = int(quantile * sizes.size)
-    return float(np.partition(sizes, rank)[rank] / np.sqrt(-np.log(1 - quantile)))
+    return quantile(abs(values), share) / float(np.sqrt(-np.log(1 - share))) if values.size else 0.0

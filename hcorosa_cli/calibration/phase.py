@@ -16,6 +16,7 @@ from hcorosa_cli.solver.term import Pace, Term
 
 PHASE_WIDTH = 1 / 32  # standard deviation of the blur, as a share of the image's side
 OUT_OF_PHASE = 0.06  # largest share of the energy in quadrature; a random phase leaves a half
+CLEARLY = 0.7  # the share of that energy which a phase of either sign may leave
 OFF_CENTRE = 3  # samples; an echo further from the centre is recentred
 
 
@@ -62,8 +63,24 @@ def quick_image(data: Sense, noise: float) -> np.ndarray:
     return image + data.weighted_backprojection() - data.weighted_normal(image)
 
 
-def smooth_phase(image: np.ndarray) -> np.ndarray:
-    """exp(iφ) of the blurred image. A wider blur carries it smoothly on into the background."""
+def smooth_phase(image: np.ndarray, signed: bool) -> np.ndarray:
+    """exp(iφ) of the blurred image.
+
+    If it may be `signed`, as in inversion recovery, a blur would cancel at each change of sign.
+    So s² / |s| is blurred too, and its angle is unwrapped and halved. That is taken if it leaves
+    clearly less in quadrature, which it doesn't where the phase is steep.
+    """
+    plain = _blurred_phase(image)
+    if not signed:
+        return plain
+    doubled = np.angle(_blurred_phase(image * image / (abs(image) + 1e-20)))
+    half = np.exp(0.5j * _unwrapped(doubled)).astype(np.complex64)
+    half *= 1 if np.vdot(half, image).real >= 0 else -1
+    return half if quadrature(image, half) < CLEARLY * quadrature(image, plain) else plain
+
+
+def _blurred_phase(image: np.ndarray) -> np.ndarray:
+    """A wider blur carries the phase smoothly on into the background."""
     squares = sum(f.astype(np.float32) ** 2 for f in frequencies(image.shape[-2:]))
     narrow = -2 * (np.pi * PHASE_WIDTH * max(image.shape[-2:])) ** 2 * squares
     blurred = idft(
@@ -73,9 +90,14 @@ def smooth_phase(image: np.ndarray) -> np.ndarray:
     return blurred / abs(blurred)
 
 
-def is_nearly_real(image: np.ndarray, phase: np.ndarray) -> bool:
-    """Whether the image is nearly real once `phase`, exp(iφ), is removed.
+def _unwrapped(angles: np.ndarray) -> np.ndarray:
+    """Unwrapped from the middle outwards, so that a singularity's seam runs into the air."""
+    lines, middle = np.unwrap(angles), angles.shape[-1] // 2
+    if angles.ndim == 1:
+        return lines
+    return lines + (_unwrapped(angles[..., middle]) - lines[..., middle])[..., None]
 
-    A steep phase cancels in the blur, and taking out what remains would only add jumps.
-    """
-    return bool(square((image * phase.conj()).imag).sum() < OUT_OF_PHASE * square(image).sum())
+
+def quadrature(image: np.ndarray, phase: np.ndarray) -> float:
+    """The share of the image's energy that is not real once `phase`, exp(iφ), is removed."""
+    return float(square((image * phase.conj()).imag).sum() / (square(image).sum() or 1))

@@ -17,9 +17,15 @@ from hcorosa_cli.calibration.coils import Calibration, mix
 from hcorosa_cli.calibration.maps.coarse import resized
 from hcorosa_cli.calibration.maps.support import IN_BACKGROUND
 from hcorosa_cli.calibration.noise import outer_noise
-from hcorosa_cli.calibration.phase import is_nearly_real, quick_image, recentred, smooth_phase
+from hcorosa_cli.calibration.phase import (
+    OUT_OF_PHASE,
+    quadrature,
+    quick_image,
+    recentred,
+    smooth_phase,
+)
 from hcorosa_cli.calibration.pooling import shared_start, still_image
-from hcorosa_cli.calibration.symmetry import examine_planes, planes_of, real_image_noise
+from hcorosa_cli.calibration.symmetry import examine_planes, planes_of
 from hcorosa_cli.data.block import WHOLE, Block, Crop, cropped
 from hcorosa_cli.fourier import to_image
 from hcorosa_cli.norms import norm
@@ -40,7 +46,7 @@ class Problem:
     """The image's peak, in the units of the block's samples."""
     is_plain: bool = False
     """Whether it is the paper's case: a real image from one coil on a grid. Then it has no shading,
-    and the symmetry of k-space gave σ. Otherwise the calibration has only a rough one."""
+    and unless it was given as an image, the symmetry of k-space gave σ."""
     ramp: np.ndarray | float = 1.0
     """The linear phase that centring the echo took out of the image."""
     window: Crop = WHOLE
@@ -48,7 +54,7 @@ class Problem:
 
     @property
     def noise(self) -> float:
-        """σ, relative to the peak."""
+        """The first guess of σ, relative to the peak."""
         return self.calibration.noise
 
     @property
@@ -74,20 +80,16 @@ class Problem:
         return whole
 
     def combined(self, image: np.ndarray) -> np.ndarray:
-        """The block's image for s: with its shading and phase, and any two sets combined."""
-        sets = self.maps.shaded(self.on_block_grid(image)) * self.ramp
+        """The result for s on the block's grid: shaded, with its phase, and any sets combined."""
+        sets = self.maps.shaded(image) * self.ramp
         if len(sets) == 1:
             return sets[0]
         return norm(sets) if self.data.real else norm(sets) * np.exp(1j * np.angle(sets[0]))
 
-    def predicted(self, image: np.ndarray) -> np.ndarray:
-        """The virtual coils' samples that s would give, in the block's units."""
-        return measure(self.block.encoding, self.maps, self.on_block_grid(image)) * self.peak
-
-    def coil_images(self, image: np.ndarray) -> np.ndarray:
-        """The original coils' images that s would give, in the block's units."""
-        seen = self.maps.seen(self.on_block_grid(image) * self.peak)
-        return mix(self.calibration.expansion, seen)
+    def residual(self, image: np.ndarray) -> np.ndarray:
+        """m - A s as (coil, sample), in the original coils and the block's units."""
+        predicted = measure(self.block.encoding, self.maps, self.on_block_grid(image))
+        return self.block.samples - mix(self.calibration.expansion * self.peak, predicted)
 
     def coil_maps(self) -> np.ndarray:
         """Maps (set, coil, ...) of the original coils. Times the result, they give the coil images.
@@ -108,10 +110,13 @@ def pose(block: Block, options: Options, shared: Calibration | None = None) -> P
     if grid and block.coils == 1 and block.maps is None:
         kspace, masks = planes_of(grid, block.samples)
         noise, verdict = examine_planes(kspace, masks)
-        if block.of_real_image:
-            noise, verdict = real_image_noise(kspace), "real"
-        if options.model == "auto":
-            real = verdict == "real" or (verdict == "unknown" and needs_real is not None)
+        if block.of_real_image:  # its noise is the real part of noise that is √2 times as strong
+            noise, verdict = 2**0.5 * outer_noise(block.samples, grid.distance), "real"
+        # A phase too weak to show may still be measured, so whoever asks for it gets it.
+        if options.model == "auto" and (needs_real or block.of_real_image):
+            real = verdict != "phase"
+        elif options.model == "auto":
+            real = verdict == "real" and not options.keep_phase
     if needs_real and not real:
         fault = " is for real images, and this one is complex; see "
         raise DataError(needs_real, fault, Option("model"))
@@ -144,8 +149,16 @@ def _sense_problem(
     if block.form == "slice" and known is None:
         block = replace(block, form="complex")
     calibration, samples = _calibrated(block, map_sets, shared, known)
-    filled = brightness(*_time_average(block, samples))
-    peak = float(filled.max()) or 1
+    # A slice's coil images are kept, to find its air in.
+    filled = (
+        None if block.axis else block.encoding.adjoint(block.encoding.density_weights * samples)
+    )
+    peak = (
+        float(
+            (brightness(*_time_average(block, samples)) if filled is None else norm(filled)).max()
+        )
+        or 1
+    )
     samples, maps, image = samples / peak, calibration.maps, calibration.image
     # A real image has no phase to take out, but the phase of estimated maps is arbitrary.
     if not real or block.needs_maps:
@@ -156,10 +169,10 @@ def _sense_problem(
     if block.axis == "time":
         data, gain = _series(block, samples, maps, real)
         maps, peak, noise = data.maps, peak * gain, noise / gain
-    elif block.axis:
+    elif filled is None:
         data = Sense(block.encoding, samples, maps, real)
     else:
-        data, window = _slice(block, samples, maps, real, filled / peak, noise)
+        data, window = _slice(block, samples, maps, real, filled, calibration.noise)
         if image is not None:  # the image that was fitted with the maps has lost most aliases
             start = cropped(resized(image / peak, block.shape), window)
             data.start = data.consistent(start.real if real else start)
@@ -218,8 +231,9 @@ def _with_smooth_phase(
 ) -> tuple[CoilMaps, np.ndarray | None]:
     """Move the smooth phase from any `fitted` image into the maps, if it is then nearly real."""
     guide = quick_image(Sense(*still(), maps), noise) if fitted is None else fitted
-    phase = smooth_phase(guide)
-    if not (real or is_nearly_real(guide, phase)):
+    phase = smooth_phase(guide, signed=not real)
+    # A steep phase cancels in the blur, and taking out what remains would only add jumps.
+    if not real and quadrature(guide, phase) >= OUT_OF_PHASE:
         return maps, fitted
     if fitted is not None:
         fitted = fitted * phase.conj()

@@ -7,9 +7,9 @@ import numpy as np
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.maps import CoilMaps
-from hcorosa_cli.calibration.centre import FULL_CENTRE
+from hcorosa_cli.calibration.centre import FULL_CENTRE, LARGEST_REGION, centre_of
 from hcorosa_cli.calibration.coils import Calibration, mix, principal_coil
-from hcorosa_cli.calibration.maps.coarse import Coarse
+from hcorosa_cli.calibration.maps.coarse import FINE_SIDE, SIDE, Coarse
 from hcorosa_cli.calibration.maps.selection import Choice, choose_maps
 from hcorosa_cli.calibration.maps.walsh import volume_maps
 from hcorosa_cli.calibration.pooling import some_frames, still_image
@@ -44,7 +44,7 @@ def with_estimated_maps(
     warnings = calibration.warnings
     if sets == "1" and found.folds:
         folds = (
-            "the object seems to fold over the field of view, which one set of maps can't describe"
+            "the object seems to fold over or to be shifted, which one set of maps can't describe"
         )
         warnings += (Notice(folds, "; try ", Option("map_sets", 2)),)
     image = found.image if block.acs is None else None
@@ -75,7 +75,10 @@ def _chosen(block: Block, calibration: Calibration, samples: np.ndarray, sets: s
         frames = None
         if view[0].planes:
             frames, view = Coarse(*some_frames(*view), calibration.noise), still_image(*view)
-        return choose_maps(Coarse(*view, calibration.noise), frames, block.shape[-2:], sets)
+        # A volume has too many planes to fit each finely.
+        is_fine = not block.axis and min(centre_of(view[0])) <= LARGEST_REGION // 2
+        still = Coarse(*view, calibration.noise, FINE_SIDE if is_fine else SIDE)
+        return choose_maps(still, frames, block.shape[-2:], sets)
 
     found = share(of_plane, _views(block, calibration, samples))
     if block.axis in (None, "time"):

@@ -19,10 +19,10 @@ DENOISING = 1.7  # the best λ for a full, real slice, over what the rule for ga
 KOOSHBALL = 2.5  # the spokes of a 3-D trajectory crowd in the centre, which weights the data
 
 
-def lambda_level(data: Acquisition, noise: float) -> float:
+def lambda_level(data: Acquisition, noise: float, denoises: bool = False) -> float:
     """λ for a method of strength 1: for a slice of n coils, a σ^b q^c n / (n + 1)."""
     if isinstance(data, Cartesian):
-        return _real_level(data, noise)
+        return _real_level(data, noise, denoises)
     assert isinstance(data, Sense)
     encoding = data.encoding
     if len(encoding.shape) == 2:
@@ -35,14 +35,14 @@ def lambda_level(data: Acquisition, noise: float) -> float:
     return _linear_level(KOOSHBALL * noise if is_kooshball else noise, encoding.density)
 
 
-def _real_level(data: Cartesian, noise: float) -> float:
+def _real_level(data: Cartesian, noise: float, denoises: bool) -> float:
     """For a real image from one coil, λ goes as σ while there are gaps to fill.
 
     The more of k-space is known, the more the task is to remove noise, where λ grows faster.
     """
     known = float(np.mean(data.transfer > 0))
     gain = 1.8 if len(data.shape) > 2 else 0.94 + min(known, 0.4) * min((noise - 0.035) / 0.06, 1)
-    if known > DENSE and len(data.shape) == 2:
+    if (known > DENSE or denoises) and len(data.shape) == 2:
         gain *= DENOISING
     return _linear_level(gain * noise, known)
 

@@ -5,8 +5,9 @@ from typing import Literal
 import numpy as np
 
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.calibration.noise import FEWEST, outer_noise, with_weighted_lines
-from hcorosa_cli.fourier import Shape, mirror, radius
+from hcorosa_cli.calibration.background import standing_out
+from hcorosa_cli.calibration.noise import FEWEST, outer_noise
+from hcorosa_cli.fourier import Shape, idft, mirror, radius
 
 Verdict = Literal["real", "phase", "unknown"]
 VERDICTS = "phase", "real", "unknown"
@@ -24,7 +25,6 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> tuple[float, Verdict]:
     if not sampled.any():
         return 0, "real"
     bound = outer_noise(spectrum[sampled], distance[sampled])
-    bound = with_weighted_lines(bound, np.where(mask, kspace, 0))
 
     paired = sampled & mirror(sampled)
     order = np.argsort(distance[paired], kind="stable")
@@ -41,6 +41,11 @@ def examine(kspace: np.ndarray, mask: np.ndarray) -> tuple[float, Verdict]:
     central = slice(2 * FEWEST)
     rounding = 1e-4 * _rms(even[central])
     if _rms(odd[central]) > 3 * floor + rounding or _rms(odd) > 2 * bound + rounding:
+        return bound, "phase"
+    # The phase of one small vessel is lost in those sums, but not in the imaginary part's image.
+    half = slice(shape[1] // 2 + 1)
+    imaginary = np.where(paired, spectrum - mirror(spectrum).conj(), 0)[:, half] / np.complex64(2j)
+    if standing_out(idft(imaginary, shape, real=True)[None], rounding).any():
         return bound, "phase"
     telling = _rms(even[central]) > 4 * _rms(odd[central])
     return noise, "real" if telling else "unknown"
@@ -64,16 +69,6 @@ def examine_planes(kspace: np.ndarray, masks: np.ndarray) -> tuple[float, Verdic
     ]
     verdict = min((verdict for _, verdict in found), key=VERDICTS.index)
     return sorted(noise for noise, _ in found)[len(found) // 2], verdict
-
-
-def real_image_noise(kspace: np.ndarray) -> float:
-    """σ for the full spectra of real planes, from the outermost samples, as symmetry tells nothing.
-
-    Their noise is the real part of complex noise that is √2 times as strong.
-    """
-    distance = radius(kspace.shape[-2:]).ravel()
-    levels = sorted(outer_noise(plane.ravel(), distance) for plane in kspace if plane.any())
-    return 2**0.5 * levels[len(levels) // 2] if levels else 0
 
 
 def _rms(values: np.ndarray) -> float:

@@ -38,7 +38,7 @@ axes_option = click.option(
     "--axes",
     metavar="NAMES",
     callback=lambda ctx, param, value: parse_axes(value),
-    help="The array's axes, from average, time, slice, depth, coil, row, col and part.  "
+    help="The array's axes, from average, time, echo, slice, depth, coil, row, col and part.  "
     "[default: slice,row,col]",
 )
 content_option = click.option(

@@ -9,9 +9,9 @@ from hcorosa_cli.notices import DataError, Option, OptionError
 from hcorosa_cli.parsing import items
 
 Axes = tuple[str, ...]
-BATCH = ("time", "slice", "depth")
+BATCH = ("time", "echo", "slice", "depth")
 ORDER = (*BATCH, "coil", "row", "col", "part")
-SYNONYMS = {"column": "col", "spoke": "row", "sample": "col", "echo": "time", "echoe": "time"}
+SYNONYMS = {"column": "col", "spoke": "row", "sample": "col", "echoe": "echo"}
 
 
 def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
@@ -22,11 +22,13 @@ def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
     if "sample" in given and "spoke" not in given:
         given.insert(given.index("sample"), "spoke")
     names = tuple(SYNONYMS.get(word, word) for word in given)
+    names = one_series_is_time(names)
     unknown = set(names) - {"average", *ORDER}
     if unknown or len(set(names)) < len(names) or {"row", "col"} - set(names):
         raise OptionError(
             Option("axes"),
-            f" takes row, col and any of average, time, slice, depth, coil and part, once each; "
+            f" takes row, col and any of average, time, echo, slice, depth, coil and part, once "
+            "each; "
             f"got {axes!r}",
         )
     if {"slice", "depth"} <= set(names):
@@ -34,6 +36,11 @@ def parse_axes(axes: str | Sequence[str] | None) -> Axes | None:
             Option("axes"), " takes slice or depth, not both; reconstruct each slab by itself"
         )
     return names
+
+
+def one_series_is_time(axes: Axes) -> Axes:
+    """`echo` is a second axis of a series, for any contrast. Alone, it is the same as `time`."""
+    return axes if "time" in axes else tuple("time" if axis == "echo" else axis for axis in axes)
 
 
 def is_encoded(profile: np.ndarray) -> bool:
@@ -87,7 +94,8 @@ def name_axes(array: np.ndarray, axes: Axes | None, role: str | None) -> tuple[n
         names.remove("average")
         array = _mean_of_measured(array, names)
     single = [i for i, n in enumerate(array.shape) if n == 1 and names[i] not in ("row", "col")]
-    return array.squeeze(tuple(single)), tuple(n for i, n in enumerate(names) if i not in single)
+    kept = tuple(name for i, name in enumerate(names) if i not in single)
+    return array.squeeze(tuple(single)), one_series_is_time(kept)
 
 
 def _mean_of_measured(averages: np.ndarray, axes: list[str]) -> np.ndarray:

@@ -87,7 +87,8 @@ def align(
     volumes = np.flip(
         np.moveaxis(image.whole().reshape(-1, slices, *image.plane), (0, 1), (3, 2)), flipped
     )
-    return arrange(volumes.transpose(*order, 3), ("row", "col", "slice", "time")), mismatch
+    turned = arrange(volumes.transpose(*order, 3), ("row", "col", "slice", "time"))
+    return turned.unfolded(image.echoes), mismatch
 
 
 def _directions(affine: np.ndarray) -> np.ndarray:

@@ -53,8 +53,8 @@ def fit_mask(
     else:
         mask = mask.squeeze()
     # A mask for each frame serves all of its slices, unless it could be one for each slice.
-    if len(data.batch) == 2 and mask.ndim == 3 and data.batch[0] == len(mask) != data.batch[1]:
-        mask = mask[:, None]
+    if len(data.batch) > 1 and mask.ndim == 3 and data.batch[0] == len(mask) != data.batch[-1]:
+        mask = mask[:, *[None] * (len(data.batch) - 1)]
     try:
         masks = np.broadcast_to(mask, data.batch + data.plane)
     except ValueError:

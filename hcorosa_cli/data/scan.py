@@ -30,7 +30,10 @@ class Raw(NamedTuple):
     noise: np.ndarray | None = None
     """A noise scan, (coil, sample), at the level of the samples' noise."""
     calibration: Callable[[Index], np.ndarray | None] | None = None
-    """Reads a slice's separate calibration lines, as centred k-space. None if it has none."""
+    """Reads a slice's separate calibration lines as centred k-space, or None if it has none.
+
+    Its index has one axis of frames, as a folded stack's does.
+    """
     is_3d: bool = False
     """Whether the slices are those of a 3-D scan, transformed along its readout."""
     trajectory: np.ndarray | None = None
@@ -139,7 +142,8 @@ class Scan:
         if isinstance(data, Stack):
             slices = list(data.indices())
             if raw and raw.calibration:
-                raw = raw._replace(calibration={at: raw.calibration(at) for at in slices}.get)
+                folded = data.folded().indices()
+                raw = raw._replace(calibration={at: raw.calibration(at) for at in folded}.get)
             data = stack_of(np.reshape([data.read(at) for at in slices], data.shape), data.axes)
         companions = {role: one.copied() for role, one in self.companions.items()}
         own = data if isinstance(data, Stack) else np.array(data)

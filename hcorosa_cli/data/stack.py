@@ -33,7 +33,7 @@ class Stack:
 
     @property
     def batch_axes(self) -> Axes:
-        """The axes that index slices: any of time, slice and depth."""
+        """The axes that index slices: any of time, echo, slice and depth."""
         return tuple(axis for axis in self.axes if axis in BATCH)
 
     @property
@@ -56,6 +56,26 @@ class Stack:
     def indices(self) -> Iterator[Index]:
         """The index of each slice, for `read`."""
         return np.ndindex(self.batch)
+
+    @property
+    def echoes(self) -> int:
+        """The length of a series' second axis."""
+        return self.shape[1] if "echo" in self.axes else 1
+
+    def folded(self) -> "Stack":
+        """The stack with one axis of frames, in which the echoes of each time come in turn."""
+        if "echo" not in self.axes:
+            return self
+        shape, axes = (math.prod(self.shape[:2]), *self.shape[2:]), ("time", *self.axes[2:])
+        return Stack(shape, axes, self.is_complex, partial(_of_frame, self))
+
+    def unfolded(self, echoes: int) -> "Stack":
+        """The inverse of `folded`."""
+        if echoes == 1:
+            return self
+        shape = (self.shape[0] // echoes, echoes, *self.shape[1:])
+        read = partial(_of_echo, self, echoes)
+        return Stack(shape, ("time", "echo", *self.axes[1:]), self.is_complex, read)
 
     def loaded(self) -> "Stack":
         """A complex copy in memory, in single precision, that its caller may overwrite."""
@@ -163,6 +183,14 @@ def stack_of(array: np.ndarray, axes: Axes) -> Stack:
     kept = len(axes) - 1 if parts else len(axes)
     is_complex = parts or array.dtype.kind == "c"
     return Stack(array.shape[:kept], axes[:kept], is_complex, read, None if parts else array)
+
+
+def _of_frame(stack: Stack, index: Index) -> np.ndarray:
+    return stack.read((*divmod(index[0], stack.echoes), *index[1:]))
+
+
+def _of_echo(stack: Stack, echoes: int, index: Index) -> np.ndarray:
+    return stack.read((index[0] * echoes + index[1], *index[2:]))
 
 
 def _slice_of(array: np.ndarray, in_parts: bool, index: Index) -> np.ndarray:

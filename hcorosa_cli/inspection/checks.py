@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hcorosa_cli.calibration.centre import ghost
+from hcorosa_cli.calibration.centre import WEAK_CENTRE, ghost
 from hcorosa_cli.data.axes import is_encoded
 from hcorosa_cli.data.values import check_peak, in_slice
 from hcorosa_cli.fourier import PLANE, resize_centred
@@ -25,7 +25,6 @@ SHIFTS = {
     (False, True): "shifted-cols",
     (False, False): "centered",
 }
-WEAK_CENTRE = 0.5  # the ghost's height, as with every third line and a centre of three
 
 
 Check = Callable[[Survey], Iterator[Notice]]

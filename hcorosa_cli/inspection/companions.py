@@ -125,6 +125,7 @@ def checked_reference(scan: Scan, kspace: KSpace) -> Stack:
     if (given := scan.companions.get("reference")) is None:
         raise OptionError(Option("lam", "best"), " needs ", Option("reference"))
     image, _ = align(given.stack(kspace.image_axes, "reference"), given.geometry, kspace.geometry)
+    image = image.folded()
     if image.shape != kspace.shape:
         message = f"its shape is {image.shape}, and the result's is {kspace.shape}"
         raise DataError(message, role="reference")

@@ -13,8 +13,10 @@ from hcorosa_cli.data.values import Index, finite
 from hcorosa_cli.fourier import Shape, to_kspace
 from hcorosa_cli.inspection.parts import as_complex, with_parts
 from hcorosa_cli.notices import DataError, Notice, Option, Warn
+from hcorosa_cli.options import Options
 
 SMALLEST_SIDE = 12  # below which the two can't be told apart
+STEP = 6  # the least fall of power at the edge of an interpolated image's band
 TILES = 6  # a side, over which the energy is averaged to see whether it is level
 
 
@@ -62,11 +64,11 @@ def axes_by_maps(kspace: Scan, finer: Shape | None = None) -> Axes | None:
     return ("slice", "coil", "row", "col")[-len(own) :] if own[-3] <= min(own[-2:]) else None
 
 
-def as_kspace(scan: Scan, given: str, warn: Warn) -> Scan:
+def as_kspace(scan: Scan, options: Options, warn: Warn) -> Scan:
     """The scan itself if it is k-space, and an image as a fully sampled scan."""
     if scan.content == "kspace":
         return scan
-    if given == "auto":
+    if options.content == "auto":
         if not scan.stack().is_complex:  # it may as well be a mask, or k-space in parts
             return scan
         warn(
@@ -77,18 +79,38 @@ def as_kspace(scan: Scan, given: str, warn: Warn) -> Scan:
         )
     if scan.raw or "trajectory" in scan.companions:
         raise DataError("raw files and trajectories hold samples; leave out ", Option("content"))
-    return _fully_sampled(scan, warn)
+    return _fully_sampled(scan, options.solves, warn)
 
 
-def _fully_sampled(image: Scan, warn: Warn) -> Scan:
+def _fully_sampled(image: Scan, solves: bool, warn: Warn) -> Scan:
     """The centred k-space of each slice of an image, or of each of its coils' images."""
     stack = image.stack()
     stack = as_complex(stack, image, warn) if stack.is_complex else stack
     kspace = Stack(stack.shape, as_slices(stack.axes), True, partial(_transformed, stack))
     # A drawn image may have exact zeros in its spectrum, and they are no gaps.
-    companions = {"mask": Scan(np.ones(stack.plane, bool), ("row", "col"))} | image.companions
+    mask = _measured_band(kspace) if solves else np.ones(stack.plane, bool)
+    companions = {"mask": Scan(mask, ("row", "col"))} | image.companions
     raw = Raw(is_3d="depth" in stack.axes, of_real_image=not stack.is_complex)
     return replace(image, data=kspace, axes=kspace.axes, raw=raw, order=None, companions=companions)
+
+
+def _measured_band(kspace: Stack) -> np.ndarray:
+    """The mask without the padding of an interpolated image, whose silence is not its noise.
+
+    The band's edge is where a level spectrum falls by `STEP` within a few samples, for good.
+    """
+    power = np.fft.ifftshift(abs(_strong_plane(kspace)) ** 2)
+    kept = []
+    for lines in power, power.T:
+        side, quarter = len(lines), max(lines.shape[1] // 8, 1)
+        profile, width = lines[:, np.r_[-quarter:quarter]].mean(1), max(side // 64, 2)
+        profile, edge = (profile + np.roll(profile[::-1], 1))[: side // 2], side
+        for place in range(max(side // 6, 3 * width), side // 2 - 2 * width):
+            before, inside = (profile[place - n * width :][:width].mean() for n in (3, 1))
+            if before < 2 * inside and inside > STEP * profile[place + width :].max():
+                edge = place
+        kept.append(abs(np.arange(side) - side // 2) <= edge)
+    return np.outer(*kept)
 
 
 def _transformed(image: Stack, index: Index) -> np.ndarray:

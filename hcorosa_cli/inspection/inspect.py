@@ -21,7 +21,7 @@ from hcorosa_cli.inspection.operators import operator_kspace
 from hcorosa_cli.inspection.parts import as_complex, with_parts
 from hcorosa_cli.inspection.sampling import Sampling, rounding_floor
 from hcorosa_cli.inspection.survey import Survey
-from hcorosa_cli.inspection.trajectories import arrange_samples
+from hcorosa_cli.inspection.trajectories import arrange_samples, with_one_series_axis
 from hcorosa_cli.inspection.volumes import into_slices
 from hcorosa_cli.notices import DataError, Notice, Option, OptionError, Warn
 from hcorosa_cli.options import Options
@@ -38,10 +38,13 @@ def inspect(scan: Scan, options: Options) -> KSpace:
         own = ", ".join(scan.axes or ())
         warnings.append(Notice(Option("axes"), f" is ignored, as the file names its own: {own}"))
     scan, options = _with_implied_layout(scan, options)
-    stored, scan = scan, as_kspace(scan, options.content, warnings.append)
+    stored, scan = scan, as_kspace(scan, options, warnings.append)
     if scan is not stored:  # the transform is ours, and so is its convention
         options = replace(options, fft="auto", fft_norm="ortho")
-    stack, sampling = _arranged(scan, options, stored.raw, warnings.append)
+    stack, sampling, echoes = _arranged(scan, options, stored.raw, warnings.append)
+    given_axes = options.axes
+    if echoes > 1 and given_axes:
+        options = replace(options, axes=tuple(axis for axis in given_axes if axis != "echo"))
     grid = _grid(scan, options, stack, sampling)
     # The result must fit in memory, and that is known before a long file is read.
     check_memory(4 * len(stack) * math.prod(grid))
@@ -61,6 +64,8 @@ def inspect(scan: Scan, options: Options) -> KSpace:
         principal_coil(survey.covariance),
         survey.varies(),
         warnings,
+        echoes=echoes,
+        runs=survey.runs(echoes),
     )
     encoded = math.prod(grid)
     if kspace.has_3d_trajectory:
@@ -73,7 +78,7 @@ def inspect(scan: Scan, options: Options) -> KSpace:
     if options.fft_norm == "backward":
         kspace.gain = 1 / math.sqrt(encoded)
     kspace.geometry = scan.geometry
-    kspace.image_axes = image_axes(options.axes) if sampling.on_grid else None
+    kspace.image_axes = image_axes(given_axes) if sampling.on_grid else None
     if sampling.on_grid and options.shape:
         _refine(kspace, options.shape)
     if voxel := replace(scan, geometry=kspace.geometry).voxel:
@@ -134,28 +139,37 @@ def _with_implied_layout(scan: Scan, options: Options) -> tuple[Scan, Options]:
     return scan if options.content == "image" else with_parts(scan), options
 
 
-def _arranged(scan: Scan, options: Options, raw: Raw | None, warn: Warn) -> tuple[Stack, Sampling]:
-    """The samples as a complex stack, and their sampling. An image has no `raw` of its own."""
+def _arranged(
+    scan: Scan, options: Options, raw: Raw | None, warn: Warn
+) -> tuple[Stack, Sampling, int]:
+    """The samples as a complex stack with one axis of frames, their sampling, and the echoes.
+
+    An image has no `raw` of its own.
+    """
     mask, trajectory = scan.companions.get("mask"), scan.companions.get("trajectory")
     if trajectory is None:
         if options.spokes_per_frame:
             raise OptionError(Option("spokes_per_frame"), " goes with ", Option("trajectory"))
         stack, sampling = scan.stack(), Sampling()
+        echoes = stack.echoes
     elif mask or options.fft != "auto":
         for_grids = Option("mask"), " and ", Option("fft"), " are for a grid"
         raise OptionError(*for_grids, ", and don't go with ", Option("trajectory"))
     else:
+        scan, trajectory, echoes = with_one_series_axis(scan, trajectory)
         stack, sampling = arrange_samples(scan, trajectory, options, warn)
     stack = as_complex(stack, scan, warn)
+    whole, stack = stack, stack.folded()
     if "depth" in stack.axes:
         stack = stack.loaded()
     sampling.gaps_are_zero = bool(scan.raw) or stack.coils > 1
     if mask:
         axes, columns = mask.axes or options.axes, raw.lines_are_columns if raw else None
-        sampling.masks = fit_mask(mask.array, stack, axes, warn, lines_are_columns=columns)
+        masks = fit_mask(mask.array, whole if echoes > 1 else stack, axes, warn, True, columns)
+        sampling.masks = masks.reshape(stack.batch + stack.plane)
     elif not (scan.raw or trajectory):
         sampling.floor = _volume_floor(stack) if "depth" in stack.axes else None
-    return stack, sampling
+    return stack, sampling, echoes
 
 
 def _grid(scan: Scan, options: Options, stack: Stack, sampling: Sampling) -> Shape:

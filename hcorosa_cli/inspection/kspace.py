@@ -53,6 +53,10 @@ class KSpace:
     """Where the result's voxels lie."""
     image_axes: Axes | None = None
     """The order of the axes in an image that the user laid out like the k-space."""
+    echoes: int = 1
+    """The length of a series' second axis, which is folded into that of the frames."""
+    runs: list[range] = field(default_factory=list)
+    """The frames that may be solved together: each echo's, or each time's if only echoes vary."""
     joint: str | None = None
     """The axis along which images are reconstructed together."""
 
@@ -95,11 +99,6 @@ class KSpace:
         return bool("time" in self.axes or self.is_3d or self.joint)
 
     @property
-    def usual_joint(self) -> str:
-        """The axis that is solved jointly by default."""
-        return "time" if self.varies else "slice" if self.is_3d else "none"
-
-    @property
     def form(self) -> str:
         """The form of the data, which selects among `Method.forms`."""
         has_coils = self.stack.coils > 1
@@ -108,6 +107,12 @@ class KSpace:
         if self.joint == "time" and self.varies:
             return "series"
         return "dense_volume" if has_coils or self.has_3d_trajectory else "volume"
+
+    def unfolded(self, axes: Axes, shape: Shape) -> tuple[Axes, Shape]:
+        """These axes and their lengths, with the two axes of a series apart again."""
+        if self.echoes == 1:
+            return axes, shape
+        return ("time", "echo", *axes[1:]), (shape[0] // self.echoes, self.echoes, *shape[1:])
 
     def by_slice(self, result: np.ndarray) -> np.ndarray:
         """A view of an array of the result's shape, indexed like the stack's slices."""

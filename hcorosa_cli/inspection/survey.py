@@ -139,6 +139,21 @@ class Survey:
                 masks[index] = mask
         return masks
 
+    def runs(self, echoes: int) -> list[range]:
+        """The frames of each echo, or those of each time if an echo's are all sampled alike."""
+        frames = self.kspace.batch[0] if "time" in self.kspace.axes else 1
+        if echoes == 1:
+            return [range(frames)]
+        kinds, points = np.zeros(frames, int), self.sampling.trajectory
+        for number, indices in enumerate(self._patterns.values()):
+            np.add.at(kinds, [index[0] for index in indices], number)
+        if points is not None and points.shape[1] > 1:
+            kinds = points[0]
+        by_time = kinds.reshape(frames // echoes, echoes, -1)
+        if np.ptp(by_time, 1).any() and not np.ptp(by_time, 0).any():
+            return [range(first, first + echoes) for first in range(0, frames, echoes)]
+        return [range(echo, frames, echoes) for echo in range(echoes)]
+
     def varies(self) -> bool:
         """Whether the frames together measure clearly more than some frame does."""
         if self.sampling.trajectory is not None:

@@ -1,5 +1,7 @@
 """Samples off the grid, matched with their trajectory."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hcorosa_cli.data.axes import BATCH, ORDER, Axes
@@ -50,6 +52,36 @@ def arrange_samples(
     if depth and _partitions_differ(stack, points):
         stack, points = _as_3d_trajectory(stack, points)
     return stack, Sampling(trajectory=points, given_trajectory=given)
+
+
+def with_one_series_axis(kspace: Scan, trajectory: Scan) -> tuple[Scan, Scan, int]:
+    """The samples and their trajectory with any echoes folded into the frames, and their number.
+
+    A trajectory may start with an axis for the times, for the echoes, or for both.
+    """
+    axes = kspace.axes or ()
+    if "echo" not in axes:
+        return kspace, trajectory, 1
+    if len(axes) > kspace.array.ndim:
+        shape = f"its shape is {kspace.array.shape}, which doesn't fit "
+        raise DataError(shape, Option("axes", ",".join(axes)))
+    samples = np.moveaxis(kspace.array, [axes.index("time"), axes.index("echo")], [0, 1])
+    (times, echoes), points = samples.shape[:2], trajectory.array
+    own = points.shape[: -2 if points.dtype.kind == "c" else -3]
+    if own[:2] == (echoes, times) and axes.index("echo") < axes.index("time"):
+        points = points.swapaxes(0, 1)
+    elif (
+        own
+        and own[0] in (times, echoes)
+        and not (own[0] == times and own[1:2] in [(1,), (echoes,)])
+    ):
+        points = np.expand_dims(points, 1 if own[0] == times else 0)
+    if own and points.shape[:2] != (1, 1) and points.shape[0] in (1, times) and points.ndim > 3:
+        points = np.broadcast_to(points, (times, echoes, *points.shape[2:]))
+        points = points.reshape(-1, *points.shape[2:])
+    others = (axis for axis in axes if axis not in ("time", "echo"))
+    kspace = replace(kspace, data=samples.reshape(-1, *samples.shape[2:]), axes=("time", *others))
+    return kspace, replace(trajectory, data=points), echoes if times > 1 else 1
 
 
 def _match_axes(kspace: Scan, points: np.ndarray) -> tuple[np.ndarray, Axes, np.ndarray]:

@@ -124,6 +124,9 @@ def apply(scan: Scan, path: Path, axes_given: bool) -> None:
             scan.axes = parse_axes(record["axes"])
         elif "depth" in (record["axes"] or ()):  # image formats hold it in the place of slices
             scan.axes = tuple(axis.replace("slice", "depth") for axis in scan.axes)
+        if "echo" in (record["axes"] or ()) and "echo" not in (scan.axes or ()):  # as in DICOM
+            stack = scan.stack().unfolded(record["shape"][record["axes"].index("echo")])
+            scan.data, scan.axes = stack, stack.axes
         scan.geometry = record["geometry"] and Geometry(**record["geometry"])
         if scan.geometry and not np.isfinite(scan.geometry.millimetres).all():
             raise ValueError

@@ -65,6 +65,15 @@ class Filling(NamedTuple):
     """The λ that the data suggests, or 0 if there are no gaps."""
 
 
+class Refit(NamedTuple):
+    """How a method gives back what its regulariser took. See `pipeline/refit.py`."""
+
+    variance: float
+    """The factor on the variance of the correction. A method that shrinks less needs less."""
+    strength: float
+    """The factor on λ, which may be higher once its bias is undone."""
+
+
 Stage = tuple[list[Term], Pace]
 Opening = Callable[[Solver, Settings], Callable[[], Stage]]
 Solve = Callable[[Solver, Settings], Estimate]
@@ -83,6 +92,8 @@ class Method:
     """λ relative to H-COROSA's, or 0 if it has none."""
     power: float = 1.0
     """The method's λ goes as H-COROSA's to this power."""
+    refit: Refit | None = None
+    """None if its result is the minimiser of its cost."""
     effort: float = 1.0
     """About how long one of its steps takes, relative to H-COROSA's."""
     opening: Opening | None = None

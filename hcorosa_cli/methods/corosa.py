@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hcorosa_cli.kernels.sweep import Pixels, sweep
-from hcorosa_cli.methods.base import Estimate, Method, Schedule, Settings, Stage
+from hcorosa_cli.methods.base import Estimate, Method, Refit, Schedule, Settings, Stage
 from hcorosa_cli.methods.realness import realness
 from hcorosa_cli.solver.derivatives import GRADIENT, HESSIAN, eigenvalues
 from hcorosa_cli.solver.proximal import (
@@ -119,7 +119,7 @@ def _curvature(solver: Solver, weights: Sequence[Parameter]) -> Term:
 
 
 PYRAMID = Pyramid(adaptive_weights, opening_weight=0.5, rho=7)
-TAU = 0.004
+TAU, COILS_TAU = 0.004, 0.04
 PAPER = Schedule(iterations=250, tau=1 / 255, levels=4, cycles=10)
 
 HCOROSA = Method(
@@ -128,11 +128,12 @@ HCOROSA = Method(
     PYRAMID,
     Schedule(iterations=12, tau=TAU, levels=3, cycles=1),
     PAPER,
+    refit=Refit(2.5, 1.4),
     opening=PYRAMID.opening,
 )
 # Coils fill the gaps themselves. In a pyramid, their maps would turn the detail that a level lacks
 # into ripples in the air, which the weights would then keep.
-HCOROSA = HCOROSA.with_coils(Schedule(iterations=9, tau=0.04, levels=0, cycles=1), 0.7)
+HCOROSA = HCOROSA.with_coils(Schedule(iterations=9, tau=COILS_TAU, levels=0, cycles=1), 0.7)
 TWO_WEIGHTS = Pyramid(corosa_weights, opening_weight=1, rho=14, uses_phase=False)
 COROSA = Method(
     "corosa",

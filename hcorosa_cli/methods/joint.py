@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hcorosa_cli.kernels.sweep import Pixels, sweep
-from hcorosa_cli.methods.base import Estimate, Method, Schedule, Settings, Stage
+from hcorosa_cli.methods.base import Estimate, Method, Refit, Schedule, Settings, Stage
 from hcorosa_cli.methods.corosa import PYRAMID, RELAXATION, TAU
 from hcorosa_cli.methods.lowrank import low_rank_term
 from hcorosa_cli.methods.realness import realness
@@ -111,7 +111,8 @@ def _cut_seam(term: Term) -> None:
 
 
 def _method(name: str, title: str, joint: Joint, schedule: Schedule, strength: float) -> Method:
-    return Method(name, title, joint, schedule, strength=strength, opening=joint.opening)
+    refit = Refit(0.5 if isinstance(joint.terms, Layered) else 0.1, 1)
+    return Method(name, title, joint, schedule, None, strength, refit=refit, opening=joint.opening)
 
 
 # A series starts from the samples of neighbouring frames, which is more than a pyramid would give.

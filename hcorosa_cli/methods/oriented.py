@@ -13,7 +13,7 @@ import numpy as np
 
 from hcorosa_cli.fourier import blur
 from hcorosa_cli.kernels.sweep import Pixels, sweep
-from hcorosa_cli.methods.base import DIRECTION, Estimate, Method, Schedule, Settings, Stage
+from hcorosa_cli.methods.base import DIRECTION, Estimate, Method, Refit, Schedule, Settings, Stage
 from hcorosa_cli.methods.corosa import PYRAMID, RELAXATION, TAU
 from hcorosa_cli.methods.realness import realness
 from hcorosa_cli.norms import square
@@ -152,6 +152,13 @@ def _unit(vector: Pixels) -> tuple[Pixels, Pixels]:
 
 SCHEDULE = Schedule(iterations=10, tau=0.003, levels=3, cycles=3)
 ORIENTED = Method(
-    "oriented", "Oriented", solve_oriented, SCHEDULE, SCHEDULE, strength=1.08, opening=first_guide
+    "oriented",
+    "Oriented",
+    solve_oriented,
+    SCHEDULE,
+    SCHEDULE,
+    strength=1.08,
+    refit=Refit(0.25, 1.4),
+    opening=first_guide,
 )
 ORIENTED = ORIENTED.with_phase(1.5).with_coils(replace(SCHEDULE, tau=0.006, levels=0), 1.5)

@@ -3,13 +3,14 @@
 from itertools import islice
 
 from hcorosa_cli.methods.base import Estimate, Method, Schedule, Settings
-from hcorosa_cli.solver.conjugate import least_squares
+from hcorosa_cli.solver.conjugate import conjugate_gradients
 from hcorosa_cli.solver.term import Solver
 
 
 def solve_sense(solver: Solver, settings: Settings) -> Estimate:
-    image = 0 * solver.image
-    for step in islice(least_squares(solver.full), settings.iterations):
+    data, image = solver.full, 0 * solver.image
+    steps = conjugate_gradients(data.weighted_normal, data.weighted_backprojection())
+    for step in islice(steps, settings.iterations):
         image = step
         solver.tick(image.copy)
     return Estimate(image)

@@ -1,20 +1,15 @@
 """Cutting k-space into blocks. Long series and deep volumes overlap, and are cross-faded."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.calibration.correlation import RELATED, slice_correlation
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.data.values import Index
 from hcorosa_cli.inspection.kspace import KSpace
-from hcorosa_cli.methods import METHODS
-from hcorosa_cli.notices import DataError, Notice, Option
-from hcorosa_cli.options import Options
 
 VOXELS = 1_500_000  # at most in a block, unless it would then have fewer than SHORTEST slices
 SHORTEST, LONGEST = 16, {"time": 32, "slice": 64}
@@ -23,49 +18,6 @@ OVERLAP = 6
 
 Span = dict[Index, float]
 """The indices of one block's slices, each with its cross-fade weight: 1 outside an overlap."""
-
-
-def joint_axis(kspace: KSpace, options: Options) -> str | None:
-    """The axis along which images are reconstructed together, if any."""
-    axis, warn = options.joint, kspace.warnings.append
-    if axis == "auto":
-        axis = kspace.usual_joint
-    elif axis != "none" and axis not in kspace.axes:
-        has = f" needs a {axis} axis, and it has {', '.join(kspace.axes)}; see "
-        raise DataError(Option("joint", axis), has, Option("axes"))
-    if kspace.readout is None and options.solves:
-        if options.solver == "paper" or options.method == "pnp":
-            fault = "it can only be solved as one volume, which pnp and "
-            raise DataError(fault, Option("solver", "paper"), " can't")
-        # Its slices are planes of k-space, so they can only be solved as one volume.
-        axis = axis.replace("time", "slice")
-    if axis == "none":
-        return None
-    if options.solver == "paper" or "series" not in METHODS[options.method].forms:
-        name = Option("solver", "paper") if options.solver == "paper" else options.method
-        if options.joint != "auto":
-            warn(Notice(name, " solves each image alone, so ", Option("joint"), " is ignored"))
-        return None
-    # Frames that are sampled differently can't be compared before they are reconstructed.
-    if (
-        not (kspace.varies or kspace.is_3d)
-        and slice_correlation(_neighbours(kspace, axis)) < RELATED
-    ):
-        fault = "its images have too little in common for "
-        warn(Notice(fault, Option("joint", axis), ", and were solved alone"))
-        return None
-    return axis
-
-
-def _neighbours(kspace: KSpace, axis: str) -> Iterator[tuple[Block, Block]]:
-    """A few pairs of neighbouring slices, evenly spread along the axis."""
-    batch, place = kspace.stack.batch, kspace.axes.index(axis)
-    middle = [n // 2 for n in batch]
-    for first in sorted({(batch[place] - 1) * n // 8 for n in (1, 3, 5, 7)}):
-        a, b = (
-            kspace.block((*middle[:place], n, *middle[place + 1 :])) for n in (first, first + 1)
-        )
-        yield a, b
 
 
 def cut(kspace: KSpace) -> list[Span]:
@@ -81,11 +33,11 @@ def _spans(kspace: KSpace, axis: str | None) -> list[Span]:
         return [{index: 1.0} for index in kspace.stack.indices()]
     place = kspace.axes.index(axis or "slice")
     longest = min(max(VOXELS // math.prod(kspace.grid[-2:]), SHORTEST), LONGEST[axis or "slice"])
-    runs = overlapping(batch[place], batch[place] if is_one_volume else longest)
     return [
-        {(*other[:place], n, *other[place:]): share for n, share in zip(run, shares, strict=True)}
+        {(*other[:place], along[n], *other[place:]): w for n, w in zip(run, shares, strict=True)}
         for other in np.ndindex(batch[:place] + batch[place + 1 :])
-        for run, shares in runs
+        for along in (kspace.runs if axis == "time" else [range(batch[place])])
+        for run, shares in overlapping(len(along), len(along) if is_one_volume else longest)
     ]
 
 

@@ -1,59 +1,94 @@
-"""From the solver's image to the block's result, with any measured samples put back."""
+"""From the solver's image to the block's result, with the residual put back where it is signal."""
 
 import numpy as np
 
+from hcorosa_cli.calibration.coils import mix
 from hcorosa_cli.calibration.problem import Problem
 from hcorosa_cli.data.block import cropped
 from hcorosa_cli.fourier import blur
-from hcorosa_cli.norms import norm, square
+from hcorosa_cli.norms import norm, quantile, square
 from hcorosa_cli.options import Options
-from hcorosa_cli.pipeline.misfit import residual_of
+from hcorosa_cli.pipeline.stages import refit_of
 
 # The standard deviation of the window that measures one coil's residual, in pixels. More coils
 # are as steady in a smaller one.
 WINDOW = 2.0
-QUIETEST = 0.02  # the quantile of the residual's local power that is noise alone
-ABOVE_NOISE = 2.0  # times that power, which noise alone seldom exceeds
+QUIETEST = 0.02  # the quantile of the residual's local power that is surely noise alone
+REAL_SPREAD = 4  # the power of real noise varies more, and a magnitude's is weaker in the air
 
 
-def finished(problem: Problem, options: Options, image: np.ndarray) -> np.ndarray:
-    """The block's result for the solver's image: cropped, and in the input's units."""
-    block, result = problem.block, problem.combined(image) * problem.peak
-    is_full = block.grid and block.grid.mask.all()
-    if options.keep_samples or (is_full and options.lam == "auto"):
-        result = _with_residual(problem, options, image, result)
+def finished(
+    problem: Problem,
+    options: Options,
+    image: np.ndarray,
+    noise: float,
+    residual: np.ndarray | None = None,
+) -> np.ndarray:
+    """The block's result for the solver's image: cropped, and in the input's units.
+
+    `residual` is the image's, if it is at hand.
+    """
+    block, grid, whole = problem.block, problem.block.grid, problem.on_block_grid(image)
+    is_full = grid and grid.mask.all() and options.lam == "auto"
+    if options.keep_samples or is_full or refit_of(problem, options):
+        residual = problem.residual(image) if residual is None else residual
+        images = block.encoding.adjoint(block.encoding.weights * residual)
+        images = images.real if problem.is_plain else images
+        if not options.keep_samples:
+            images *= _wiener_gain(problem, whole, images, noise)
+        result = _with_residual(problem, whole, images, options.keep_phase)
+    else:
+        result = problem.combined(whole) * problem.peak
     result = cropped(result, block.crop) * block.unit
     if options.range:
         return result.clip(*options.range)
     return result if problem.data.real or options.keep_phase else abs(result)
 
 
-def _with_residual(
-    problem: Problem, options: Options, image: np.ndarray, result: np.ndarray
+def _wiener_gain(
+    problem: Problem, image: np.ndarray, residual: np.ndarray, noise: float
 ) -> np.ndarray:
-    """Add the residual to each coil's image, all of it or what is not noise, and combine them."""
-    block = problem.block
-    residual = block.encoding.adjoint(residual_of(problem, problem.predicted(image)))
-    if not options.keep_samples:
-        known = problem.noise if options.sigma is None and problem.is_plain else options.sigma
-        residual *= _signal_share(residual, known and known * problem.peak)
-    coils = problem.coil_images(image) + residual
-    if len(coils) == 1 and block.maps is None:
-        return coils[0].real if problem.data.real else coils[0] * problem.ramp
-    size = norm(coils)
-    if block.maps is not None:  # the image that these maps multiply
-        maps = problem.coil_maps()
-        size = size / np.maximum(norm(maps[0]), 1e-30) * maps[0].any(0)
-    return np.copysign(size, result) if problem.data.real else size * np.exp(1j * np.angle(result))
+    """(1 - floor / power)₊ at each pixel, for the local power of a residual (coil, ...).
 
-
-def _signal_share(residual: np.ndarray, noise: float | None) -> np.ndarray:
-    """At each pixel, the share to keep of a full scan's residual (coil, ...).
-
-    Noise is equally strong everywhere. A residual far above it is detail that the regulariser
-    smoothed, or that the coil maps couldn't follow.
+    Noise is equally strong everywhere. What stands above it is detail that the regulariser
+    smoothed, or that the coil maps couldn't follow. The floor is what σ would leave, or less if
+    the image has taken up some of that.
     """
-    power = blur(square(residual).mean(0), WINDOW / len(residual) ** 0.5).clip(1e-30)
-    rank = int(QUIETEST * power.size)
-    floor = np.partition(power.ravel(), rank)[rank] if noise is None else noise**2
-    return 1 - np.minimum(ABOVE_NOISE * floor / power, 1) ** 4
+    power = blur(norm(residual) ** 2 / len(residual), WINDOW / len(residual) ** 0.5).clip(1e-30)
+    quiet = quantile(power, QUIETEST)
+    if problem.is_plain:  # what was masked holds no noise
+        unmasked = abs(image + residual[0] / problem.peak) > 1e-5
+        quiet = REAL_SPREAD * quantile(power[unmasked], QUIETEST)
+    # The original coils are noisier than the whitened ones, for the same signal.
+    calibration, some = problem.calibration, problem.block.samples[:, ::7]
+    unwhitened = square(calibration.expansion).sum(0).mean()
+    excess = (
+        unwhitened * square(mix(calibration.compression, some)).sum() / (square(some).sum() or 1)
+    )
+    expected = unwhitened * (noise * problem.peak) ** 2 * problem.block.encoding.noise_gain
+    floor = min(expected, quiet) * max(float(excess), 1)
+    # Maps are weak in the air under regular lines, where the residual holds the tissue's aliases.
+    inside = norm(problem.maps.values[:, 0]) if problem.block.needs_maps else 1
+    return inside * (1 - np.minimum(floor / power, 1))
+
+
+def _with_residual(
+    problem: Problem, image: np.ndarray, residual: np.ndarray, keep_phase: bool
+) -> np.ndarray:
+    """The result for an image on the block's grid, with `residual` added to each coil's image.
+
+    Under estimated maps its magnitude is the coils' root sum of squares. Otherwise it is s + Sᴴr,
+    which never divides by a map.
+    """
+    block, maps, calibration = problem.block, problem.maps, problem.calibration
+    image, real = image * problem.peak, problem.data.real
+    size = (
+        norm(mix(calibration.expansion, maps.seen(image)) + residual) if block.needs_maps else None
+    )
+    if size is not None and not (keep_phase or real):
+        return size
+    correction = maps.combined(mix(calibration.compression, residual))
+    result = problem.combined(image + (correction.real if real else correction))
+    if size is None:
+        return result
+    return np.copysign(size, result) if real else size * np.exp(1j * np.angle(result))

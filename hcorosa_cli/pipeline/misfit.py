@@ -5,20 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from hcorosa_cli.calibration.coils import mix
-from hcorosa_cli.calibration.noise import outer_noise
 from hcorosa_cli.calibration.problem import Problem
 from hcorosa_cli.data.block import Block
-from hcorosa_cli.norms import square
+from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import Notice, Option
 from hcorosa_cli.options import Options
+from hcorosa_cli.pipeline.stages import Fit
 
-# Correlated noise is this much more than its weakest combination, which σ measures.
 NOISE, SIGNAL = 2.5, 0.03  # a right result leaves up to so many σ², and this share of the signal
-
-
-def residual_of(problem: Problem, predicted: np.ndarray) -> np.ndarray:
-    """m - A s as (coil, sample) in the original coils, for the virtual coils' `predicted` A s."""
-    return problem.block.samples - mix(problem.calibration.expansion, predicted)
 
 
 def misfits_of(block: Block, residual: np.ndarray) -> list[float]:
@@ -31,16 +25,16 @@ def misfits_of(block: Block, residual: np.ndarray) -> list[float]:
 
 
 def misfit_warnings(
-    problem: Problem, options: Options, predicted: np.ndarray, moved: bool
+    problem: Problem, options: Options, fit: Fit, residual: np.ndarray
 ) -> Iterator[Notice]:
     """Warn of a residual far above what noise and regularisation leave, and name likely causes."""
     block, weights = problem.block, problem.block.encoding.density_weights
-    measured = mix(problem.calibration.compression, block.samples)
-    left, whole = (square(x).mean(0) @ weights for x in (measured - predicted, measured))
-    # A dead channel makes the quietest combination of coils far quieter than the noise.
-    outer = outer_noise(measured, block.encoding.distance)
-    noise = max(NOISE * (problem.noise * problem.peak) ** 2, outer**2) * weights.sum()
-    if left <= noise + SIGNAL * whole and not moved:
+    virtual = (mix(problem.calibration.compression, one) for one in (residual, block.samples))
+    left, whole = (norm(one) ** 2 @ weights / len(one) for one in virtual)
+    noise = NOISE * (fit.noise * problem.peak) ** 2 * weights.sum()
+    # A λ far above the automatic one is meant not to fit, and a doubt with a remedy explains it.
+    fits = left <= noise + SIGNAL * whole or fit.lam > 3 * fit.automatic + 0.01
+    if (fits and not fit.moved) or any(doubt.options for doubt in problem.calibration.warnings):
         return
     if problem.data.real and options.range:
         remedy = Notice("widen ", Option("range"))

@@ -118,7 +118,8 @@ class Result:
         if content == "trajectory":
             return trajectory_scan(kspace, format_name)
         if content == "weights":
-            return Scan(np.array([*self.betas.values()]), title="weights")
+            shape = kspace.unfolded(kspace.axes, kspace.shape)[1]
+            return Scan(np.reshape([*self.betas.values()], (-1, *shape)), title="weights")
         layout = scan.bart_layout if kspace.sampling.on_grid else {}
         layout = BART_VOLUME if kspace.has_3d_trajectory else layout
         if content == "maps":
@@ -129,7 +130,8 @@ class Result:
         # Frames that were cut from one share its times.
         frames = kspace.shape[0] if "time" in kspace.axes else 1
         times = {name: own * frames if len(own) == 1 else own for name, own in scan.times.items()}
-        image = Scan(self.images[content], kspace.axes, None, kspace.geometry, times)
+        axes, shape = kspace.unfolded(kspace.axes, kspace.shape)
+        image = Scan(self.images[content].reshape(shape), axes, None, kspace.geometry, times)
         image.title, image.bart_layout = title, layout
         return self._like(image, scan.companions["like"]) if "like" in scan.companions else image
 
@@ -137,14 +139,20 @@ class Result:
         """The image on the grid of another, and in its DICOM study."""
         target = like.stack(self.kspace.image_axes, "like")
         moved, mismatch = align(image.stack(), image.geometry, like.geometry)
-        if moved.shape != target.shape:
+        if moved.folded().shape != target.folded().shape:
             message = f"its shape is {target.shape}, and the result's is {moved.shape}"
             raise DataError(message, role="like")
         warning = Notice(Option("like"), f" overrules its own geometry, against which {mismatch}")
         if mismatch and warning not in self.warnings:
             self.warnings.append(warning)
         geometry = like.geometry or image.geometry
-        return replace(image, data=moved, axes=target.axes, geometry=geometry, dicom=like.dicom)
+        return replace(
+            image,
+            data=moved,
+            axes=moved.axes if "echo" in moved.axes else target.axes,
+            geometry=geometry,
+            dicom=like.dicom,
+        )
 
     def _add_maps(self, span: Span, maps: np.ndarray) -> None:
         """Put a block's coil maps (set, coil, ...) in their place in `map_sets`."""

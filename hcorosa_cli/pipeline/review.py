@@ -10,14 +10,13 @@ from hcorosa_cli.calibration.problem import Problem
 from hcorosa_cli.calibration.strength import FLOOR
 from hcorosa_cli.fourier import blur
 from hcorosa_cli.methods.base import Stage
-from hcorosa_cli.norms import square
+from hcorosa_cli.norms import quantile, square
 from hcorosa_cli.solver.admm import Admm
 
 NEGATIVE = 0.01  # of the peak
 PRESSURE = 1.7  # images that are not negative reach 0.3, or 1.3 if they are very small
 ITERATIONS = 25  # of a stage that tests for negative values
 TISSUE = 0.9  # the quantile of the image that is bright tissue
-USUAL_PEAK, DIMMEST = 4, 0.25  # the most that a peak usually is over the tissue, and a limit
 HOT = 8  # a hot spot is so many times the bright tissue
 NOISY = 0.004  # the σ above which a hot spot is ignored. `benchmarks/hotspot.py` tests it
 # After motion, σ² is below this share of the residual's power, and the rest above this share of
@@ -64,18 +63,6 @@ def tissue_share(image: np.ndarray, noise: float) -> float:
     # Where the noise sets λ, weights that were set for dim tissue would follow the noise.
     if noise > NOISY:
         return 1
-    tissue = _tissue(image)
+    tissue = quantile(abs(image), TISSUE)
     stands_out = tissue > max(2 * noise, 1e-4) and abs(image).max() > HOT * tissue
     return min(2 * tissue, 1) if stands_out else 1
-
-
-def dimness(image: np.ndarray, noise: float) -> float:
-    """The peak that would go with the tissue: below 1 if that is dim, as under surface coils."""
-    tissue = _tissue(image)
-    return float(np.clip(USUAL_PEAK * tissue, DIMMEST, 1)) if tissue > 2 * noise else 1
-
-
-def _tissue(image: np.ndarray) -> float:
-    sizes = abs(image).ravel()
-    rank = int(TISSUE * sizes.size)
-    return float(np.partition(sizes, rank)[rank])

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from hcorosa_cli.calibration.frames import levelled
+from hcorosa_cli.calibration.problem import Problem, pose
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.inspection.delays import find_delays
 from hcorosa_cli.inspection.inspect import inspect
@@ -16,10 +18,12 @@ from hcorosa_cli.kernels import sweep
 from hcorosa_cli.methods.pnp import check_denoiser
 from hcorosa_cli.notices import DataError, Option
 from hcorosa_cli.options import Options
-from hcorosa_cli.pipeline.blocks import Span, block_of, cut, joint_axis
+from hcorosa_cli.pipeline.blocks import Span, block_of, cut
+from hcorosa_cli.pipeline.joining import joint_axis
 from hcorosa_cli.pipeline.result import Result
 from hcorosa_cli.pipeline.sharing import shared_calibrations
 from hcorosa_cli.pipeline.solve import solve_methods
+from hcorosa_cli.pipeline.stages import opened
 from hcorosa_cli.pipeline.workload import iterations_of, start_workers
 from hcorosa_cli.process.progress import Progress
 from hcorosa_cli.process.threads import threads
@@ -73,10 +77,10 @@ def start(
             collect(leaving=workers.capacity)
 
     with blamed():
-        inspected = _inspected(scan, first)
+        checked = inspected(scan, first)
         results, groups = [], defaultdict(list)
         for options in methods:
-            kspace = replace(inspected, warnings=list(inspected.warnings))
+            kspace = replace(checked, warnings=list(checked.warnings))
             kspace.joint = joint_axis(kspace, options)
             compiled = start_workers(workers, kspace, cut(kspace), options)
             results.append(Result(scan, kspace, options))
@@ -89,7 +93,18 @@ def start(
     return collect
 
 
-def _inspected(scan: Scan, options: Options) -> KSpace:
+def examined(kspace: KSpace, options: Options) -> tuple[Problem, float]:
+    """The problem and σ of the strongest slice, as `start` would find them. Sets `kspace.joint`."""
+    kspace.joint, strongest = joint_axis(kspace, options), kspace.strongest
+    span = next(one for one in cut(kspace) if any(at[: len(strongest)] == strongest for at in one))
+    if kspace.joint == "slice" and kspace.readout is not None:  # a few planes tell as much
+        span = {at: 1.0 for at in span if abs(at[-1] - strongest[-1]) <= 2}
+    block = levelled(block_of(kspace, span).scaled())[0]
+    problem = pose(block, options, next(shared_calibrations(kspace, [span], options)))
+    return problem, opened(problem, options, lambda _: None, lambda _: None).noise
+
+
+def inspected(scan: Scan, options: Options) -> KSpace:
     """The scan's checked k-space with its gradient delays, if it suits the options."""
     kspace = inspect(scan, options)
     if "trajectory" in options.save and kspace.sampling.trajectory is None:

@@ -31,7 +31,7 @@ def best_fit(problem: Problem, options: Options, automatic: Fit, tick: Tick) -> 
         if lam != automatic.lam:
             given = replace(options, lam=float(np.clip(lam, 1e-8, 1e4)))
             fit = minimise(problem, given, tick, lambda _: None)
-        image = finished(problem, options, fit.estimate.image)
+        image = finished(problem, options, fit.estimate.image, fit.noise)
         return snr(reference, image, fit_gain=not 0.5 < ratio < 5), fit
 
     return best_lambda(trial, automatic.lam)[1]

@@ -18,7 +18,7 @@ from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import DataError, Notice
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.finish import finished
-from hcorosa_cli.pipeline.misfit import misfit_warnings, misfits_of, residual_of
+from hcorosa_cli.pipeline.misfit import misfit_warnings, misfits_of
 from hcorosa_cli.pipeline.search import best_fit, best_lambda
 from hcorosa_cli.pipeline.stages import minimise
 from hcorosa_cli.pipeline.uncertainty import expected_error
@@ -110,18 +110,15 @@ def _solved(problem: Problem, options: Options, watch: Watch, gains: Any) -> Blo
 
     def tick(present: Callable[[], np.ndarray]) -> None:
         plane = problem.data.shape[-2:]
-        watch(lambda: gains * finished(problem, options, resample(present(), plane)))
+        watch(lambda: gains * finished(problem, options, resample(present(), plane), problem.noise))
 
     block, warnings = problem.block, list(problem.calibration.warnings)
     fit = minimise(problem, options, tick, warnings.append)
     if options.lam == "best" and fit.lam:
         fit = best_fit(problem, options, fit, tick)
     image, weights = fit.estimate
-    predicted = problem.predicted(image)
-    residual = residual_of(problem, predicted)
-    # A λ far above the automatic one is meant not to fit.
-    if not problem.calibration.warnings and fit.lam < 3 * fit.automatic + 0.01:
-        warnings += misfit_warnings(problem, options, predicted, fit.moved)
+    residual = problem.residual(image)
+    warnings += misfit_warnings(problem, options, fit, residual)
     found = {
         "model": "real" if problem.data.real else "complex",
         "lambda": fit.lam or None,
@@ -129,7 +126,8 @@ def _solved(problem: Problem, options: Options, watch: Watch, gains: Any) -> Blo
         "sets": problem.maps.sets,
         "misfit": misfits_of(block, residual),
     }
-    result = BlockResult({"image": finished(problem, options, image)}, found, warnings=warnings)
+    images = {"image": finished(problem, options, image, fit.noise, residual)}
+    result = BlockResult(images, found, warnings=warnings)
     if "maps" in options.save:
         result.coil_maps = problem.coil_maps()
     if "residual" in options.save:
@@ -138,6 +136,7 @@ def _solved(problem: Problem, options: Options, watch: Watch, gains: Any) -> Blo
     if "error" in options.save:
         result.images["error"] = expected_error(problem, options, fit, lambda _: watch(None))
     result.images = {name: values * gains for name, values in result.images.items()}
+    watch(lambda: result.images["image"])
     if options.preview or "weights" in options.save:
         for title, values in weights().items():
             # With two sets of maps, the first is the object's.

@@ -6,17 +6,20 @@ from typing import NamedTuple
 
 from hcorosa_cli.acquisition.operator import Operator
 from hcorosa_cli.acquisition.sense import Sense
+from hcorosa_cli.calibration.centre import is_ambiguous
+from hcorosa_cli.calibration.noise import residual_noise
 from hcorosa_cli.calibration.problem import Problem
-from hcorosa_cli.calibration.residual import residual_noise
 from hcorosa_cli.calibration.strength import lambda_level
-from hcorosa_cli.methods.base import Estimate, Settings, Stage
+from hcorosa_cli.methods.base import Estimate, Refit, Settings, Stage
 from hcorosa_cli.notices import Notice, Option, Warn
 from hcorosa_cli.options import Options
-from hcorosa_cli.pipeline.review import dimness, has_moved, needs_negatives, tissue_share
+from hcorosa_cli.pipeline.refit import refitted
+from hcorosa_cli.pipeline.review import has_moved, needs_negatives, tissue_share
 from hcorosa_cli.solver.admm import Admm
-from hcorosa_cli.solver.term import Box, Solver, Tick
+from hcorosa_cli.solver.term import Box, Solver, Tick, bounded
 
 SETTLED, QUIET = 0.25, 0.001  # a stage has settled when a step is this share of σ + QUIET
+UNFOLDED = 0.1  # regular lines with no centre unfold in many small steps
 OPENING_SETTLED = 0.375  # the opening only has to give the next stage its weights
 LARGEST = 1e30  # stands for an infinite bound, which compiled kernels may assume away
 
@@ -34,48 +37,71 @@ class Fit(NamedTuple):
     """Whether the opening's residual shows motion."""
 
 
-def minimise(problem: Problem, options: Options, tick: Tick, warn: Warn) -> Fit:
-    """Run the method once. Its opening tells the noise, and any negative values or hot spot."""
-    method, data = options.method_for(problem.block.form), problem.data
-    solver = Admm(data, bounds(problem, options), tick)
-    noise = problem.noise if options.sigma is None else options.sigma
-    assert method.solve
-    if not method.strength:
-        estimate = method.solve(solver, _settings(problem, options, noise, 0))
-        return Fit(estimate, 0, 0, noise, solver.box)
+class Opening(NamedTuple):
+    """The solver after its first stage, and what that has shown."""
 
-    # Where the data step is exact, the usual number of iterations is enough for any data.
-    settles = options.iterations is None and isinstance(data, Sense)
-    if settles and not _needs_residual(problem):
+    solver: Admm
+    noise: float
+    """σ, which λ, the refit, the warnings and `info` all use."""
+    moved: bool
+
+
+def opened(problem: Problem, options: Options, tick: Tick, warn: Warn) -> Opening:
+    """Run the method's first stage, which tells the noise, any negative values, and motion."""
+    solver, given = Admm(problem.data, bounds(problem, options), tick), options.sigma
+    by_residual = _needs_residual(problem)
+    noise = problem.noise if given is None or by_residual else given
+    if _settles(problem, options) and not by_residual:
         solver.settled = OPENING_SETTLED * (noise + QUIET)
-    opening_noise = problem.noise if _needs_residual(problem) else noise
-    probe = _open(solver, problem, options, opening_noise)
-    if solver.box and not options.range and needs_negatives(solver, probe, noise):
+    probe = _open(solver, problem, options, noise)
+    if solver.box and not options.range and needs_negatives(solver, probe, given or noise):
         kept = "the image has negative values, which were kept; "
         warn(Notice(kept, Option("range", (0, math.inf)), " cuts them"))
-        solver = Admm(data, None, tick)  # the bound has marred the coarse levels
-        probe = _open(solver, problem, options, opening_noise)
-    moved = False
-    if _needs_residual(problem):
-        noise, level = residual_noise(solver, probe())
-        moved = has_moved(problem, solver.image, noise, level)
-        noise = noise if options.sigma is None else options.sigma
-    del probe  # it holds a stage's weights, which for a volume are large
+        solver = Admm(problem.data, None, tick)  # the bound has marred the coarse levels
+        probe = _open(solver, problem, options, noise)
+    if not by_residual:
+        return Opening(solver, noise, False)
+    noise, level = residual_noise(solver, probe(), problem.block)
+    moved = has_moved(problem, solver.image, noise, level)
+    return Opening(solver, noise if given is None else given, moved)
+
+
+def minimise(problem: Problem, options: Options, tick: Tick, warn: Warn) -> Fit:
+    """Run the method once: open, take σ, take λ, solve, and refit."""
+    method, data = options.method_for(problem.block.form), problem.data
+    assert method.solve
+    if not method.strength:
+        solver = Admm(data, bounds(problem, options), tick)
+        noise = problem.noise if options.sigma is None else options.sigma
+        estimate = method.solve(solver, _settings(problem, options, noise, 0))
+        return Fit(estimate, 0, 0, noise, solver.box)
+    solver, noise, moved = opened(problem, options, tick, warn)
 
     # Beside a hot spot, λ and τ are those of an image whose peak is the bright tissue.
     share = tissue_share(solver.image, noise)
-    peak = share
-    if share == 1 and problem.block.form == "coils" and not problem.block.axis:
-        peak = dimness(solver.image, noise)
-    automatic = peak * method.automatic_lambda(lambda_level(data, noise / peak))
+    level = lambda_level(data, noise / share, problem.block.of_real_image)
+    refit = refit_of(problem, options)
+    automatic = share * method.automatic_lambda(level) * (refit.strength if refit else 1)
     lam = options.lam if isinstance(options.lam, float) else automatic
     settings = _settings(problem, options, noise, lam)
     if share < 1:
         settings = settings._replace(tau=share * settings.tau, cycles=2 * settings.cycles + 2)
-    if settles:
-        solver.settled = SETTLED * (noise + QUIET * share)
+    if _settles(problem, options):
+        is_slow = problem.block.grid and not problem.block.axis and is_ambiguous(problem.block.grid)
+        solver.settled = (UNFOLDED if is_slow else SETTLED) * (noise + QUIET * share)
     final = _paper_solver(solver, options, settings) if options.solver == "paper" else solver
-    return Fit(method.solve(final, settings), lam, automatic, noise, solver.box, moved)
+    estimate = method.solve(final, settings)
+    if refit:
+        assert isinstance(data, Sense)
+        image = refitted(data, estimate.image, noise, refit.variance)
+        estimate = estimate._replace(image=bounded(image, solver.box))
+    return Fit(estimate, lam, automatic, noise, solver.box, moved)
+
+
+def refit_of(problem: Problem, options: Options) -> Refit | None:
+    """The method's refit, if it has one. The paper's own case and solver are left as they are."""
+    is_the_papers = problem.is_plain or options.solver == "paper"
+    return None if is_the_papers else options.method_for(problem.block.form).refit
 
 
 def bounds(problem: Problem, options: Options) -> Box | None:
@@ -114,7 +140,12 @@ def _needs_residual(problem: Problem) -> bool:
     # An operator's samples can't tell the noise by themselves, as their places are unknown.
     tells = block.axis is None or isinstance(block.encoding, Operator)
     tells = tells or (block.coils > 1 and not block.has_3d_trajectory)
-    return tells and not problem.is_plain
+    return tells and (block.of_real_image or not problem.is_plain)
+
+
+def _settles(problem: Problem, options: Options) -> bool:
+    """Whether stages run until they settle. With an exact data step, the usual count is enough."""
+    return options.iterations is None and isinstance(problem.data, Sense)
 
 
 def _paper_solver(fast: Admm, options: Options, settings: Settings) -> Solver:

@@ -16,13 +16,14 @@ from hcorosa_cli.fourier import blur, rotated
 from hcorosa_cli.norms import norm, square, unit
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.finish import finished
-from hcorosa_cli.pipeline.stages import Fit, minimise
+from hcorosa_cli.pipeline.stages import Fit, minimise, refit_of
 from hcorosa_cli.process.threads import share
 from hcorosa_cli.solver.term import Tick
 
 ANGLES = 0.12, -0.2, 0.3, -0.12, 0.2, -0.3  # radians
-# A result is smoother than the truth, and so easier to recover. `benchmarks/trust.py` fits this.
-UNDERSTATED = 1.5
+# A result is smoother than the truth, and so easier to recover. A refitted one is less so.
+# `benchmarks/trust.py` fits these.
+UNDERSTATED, REFITTED = 1.5, 1.2
 WIDTH = 0.8  # of a Gaussian that steadies so few trials, in pixels
 
 
@@ -38,21 +39,23 @@ def expected_error(problem: Problem, options: Options, fit: Fit, tick: Tick) -> 
         again = pose(block, replace(options, model=kind))
         same = replace(options, lam=fit.lam or "auto", sigma=min(fit.noise / again.peak, 10))
         estimate = minimise(again, same, tick, lambda _: None).estimate
-        found = again.combined(estimate.image) * again.peak
+        found = again.combined(again.on_block_grid(estimate.image)) * again.peak
         if problem.maps.sets > 1 or not (options.keep_phase or problem.data.real):
             found, moved = abs(found), norm(moved.reshape(problem.maps.sets, *found.shape))
         return square(rotated(found - moved, -ANGLES[number]))
 
     power = blur(np.mean(share(trial, range(len(ANGLES))), 0), WIDTH).clip(0)
     shading = abs(problem.maps.shading).max(0)
-    error = cropped(UNDERSTATED * problem.scale * shading * np.sqrt(power), problem.block.crop)
+    factor = REFITTED if refit_of(problem, options) else UNDERSTATED
+    error = cropped(factor * problem.scale * shading * np.sqrt(power), problem.block.crop)
     return np.hypot(error, _put_back(problem, options, fit)) if options.keep_samples else error
 
 
 def _put_back(problem: Problem, options: Options, fit: Fit) -> np.ndarray:
     """The local RMS of what keeping the samples adds to the image, which is mostly their noise."""
     kept, plain = (
-        finished(problem, replace(options, keep_samples=keep), fit.estimate.image) / problem.scale
+        finished(problem, replace(options, keep_samples=keep), fit.estimate.image, fit.noise)
+        / problem.scale
         for keep in (True, False)
     )
     return problem.scale * np.sqrt(blur(square(kept - plain), WIDTH).clip(0))

@@ -12,7 +12,7 @@ def summary(result: Result) -> str:
     """The result's size, encoding, model, method, λ and misfit, in one line."""
     kspace, found = result.kspace, result.findings()
     parts = [
-        describe(kspace.axes, kspace.shape),
+        describe(*kspace.unfolded(kspace.axes, kspace.shape)),
         f"{kspace.stack.coils} coils" if kspace.stack.coils > 1 else "",
         "2 sets of maps" if 2 in result.found["sets"] else "",
         _encoding(kspace),
@@ -29,7 +29,8 @@ def summary(result: Result) -> str:
 def describe(axes: Axes, shape: tuple[int, ...]) -> str:
     """An image's size in words, such as `20 frames of 3 slices of 128 x 96`."""
     sizes = dict(zip(as_slices(axes), shape, strict=True))
-    counts = {"frame": sizes.get("time"), "slice": sizes.get("slice", 0 if "time" in sizes else 1)}
+    counts = {"frame": sizes.get("time"), "contrast": sizes.get("echo")}
+    counts |= {"slice": sizes.get("slice", 0 if "time" in sizes else 1)}
     words = [f"{n:d} {noun}{'s' if n > 1 else ''} of " for noun, n in counts.items() if n]
     return f"{''.join(words)}{shape[-2]} x {shape[-1]}"
 

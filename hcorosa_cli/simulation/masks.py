@@ -35,7 +35,7 @@ def draw_masks(data: Stack, experiment: Experiment, coils: int, across: bool) ->
     masks = masks.swapaxes(-1, -2) if across else masks
     if not varies:
         return masks
-    masks = masks[:, None] if len(data.batch) > 1 else masks
+    masks = masks[:, *[None] * (len(data.batch) - 1)]
     return np.broadcast_to(masks, data.batch + data.plane)
 
 

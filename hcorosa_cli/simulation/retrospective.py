@@ -42,7 +42,9 @@ def whole_scan(scan: Scan, experiment: Experiment, warn: Warn) -> tuple[Stack, n
     if (share := measured_share(measured)) < FULL:
         fault = f"it is already undersampled, with {share:.0%} of its samples"
         warn(Notice(f"{fault}, so its reference is only the zero-filled image"))
-    return stack_of(values.reshape(kspace.stored_shape), kspace.stored_axes), measured
+    axes, shape = kspace.unfolded(kspace.stored_axes, kspace.stored_shape)
+    whole = stack_of(values.reshape(shape), axes)
+    return whole, measured.reshape(whole.batch + whole.plane)
 
 
 def _gathered(kspace: KSpace) -> tuple[np.ndarray, np.ndarray]:

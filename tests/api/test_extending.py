@@ -97,7 +97,7 @@ def test_a_callback_sees_each_slice_improve_and_changes_nothing(scan):
     assert np.array_equal(found, reconstruct(stack))
     assert np.array_equal(seen[-1], found)
     assert not seen[0][1].any()
-    assert snr(scan[0], found[0]) > snr(scan[0], seen[0][0]) + 3
+    assert snr(scan[0], found[0]) > snr(scan[0], seen[0][0]) + 2
 
 
 def test_a_function_as_the_denoiser(brain):

@@ -88,7 +88,10 @@ def test_the_residual_shows_what_the_model_cannot(run, small):
     images = wire_maps(6, small.shape) * small
     images[0, 20, 20] += 0.5
     np.save("k.npy", fft(images))
-    run("recon k.npy --axes coil,row,col --keep-phase --lambda 1e-3 --save residual,maps -o x.npy")
+    run(
+        "recon k.npy --axes coil,row,col --keep-phase --lambda 1e-3 --save residual,maps -o x.npy",
+        "--method=hs",
+    )
     expected = rss(ifft(fft(images)) - np.load("x_maps.npy") * np.load("x.npy"))
     assert snr(expected, np.load("x_residual.npy")) > 30
     assert np.load("x_residual.npy").argmax() == 20 * 40 + 20

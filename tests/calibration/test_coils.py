@@ -12,7 +12,7 @@ from hcorosa_cli.calibration.maps.jsense import fit_maps
 from hcorosa_cli.calibration.maps.selection import choose_maps
 from hcorosa_cli.calibration.maps.support import IN_BACKGROUND, support
 from hcorosa_cli.calibration.maps.walsh import aligned
-from hcorosa_cli.calibration.noise import coil_noise
+from hcorosa_cli.calibration.noise import _coil_noise
 from hcorosa_cli.fourier import radius, resize_centred
 from hcorosa_cli.simulation.coils import loop_maps, wire_maps
 from hcorosa_cli.simulation.patterns import make_mask
@@ -35,7 +35,7 @@ def fitted(kspace, mask=None, centre=24, noise=0):
 def test_espirit_finds_the_true_maps(brain):
     image = brain[:48, :48] * np.outer(*[np.hanning(48)] * 2)
     true = wire_maps(6, image.shape)
-    found = espirit(coarse_of(fft(true * image)), (24, 20)).one_set(image.shape)[:, 0]
+    found = espirit(coarse_of(fft(true * image)), (24, 20)).two_sets(true, image.shape)[:, 0]
     assert agreement(found, true, image > 0.1) > 0.9995
 
 
@@ -45,7 +45,10 @@ def test_both_estimates_agree_with_barts():
     bart("ecalib -m1 k maps")
     kspace, theirs = (np.moveaxis(read_cfl(name), 2, 0) for name in ("k", "maps"))
     magnitude = np.linalg.norm(ifft(kspace), axis=0)
-    for ours in (espirit(coarse_of(kspace), (24, 24)).one_set((48, 48))[:, 0], fitted(kspace)):
+    for ours in (
+        espirit(coarse_of(kspace), (24, 24)).two_sets(theirs, (48, 48))[:, 0],
+        fitted(kspace),
+    ):
         assert agreement(ours, theirs, magnitude > 0.05 * magnitude.max()) > 0.99
 
 
@@ -171,12 +174,12 @@ def test_compression_keeps_the_signal(brain):
 def test_coils_tell_noise_from_fine_detail(brain, rng):
     kspace = fft(wire_maps(8, brain.shape) * brain)
     samples = (kspace + 0.002 * gaussian(rng, kspace.shape, "F")).reshape(8, -1)
-    assert coil_noise(samples, radius(brain.shape).ravel())[0] == pytest.approx(0.002, rel=0.2)
+    assert _coil_noise(samples, radius(brain.shape).ravel())[0] == pytest.approx(0.002, rel=0.2)
 
 
 def test_many_coils_and_few_samples_do_not_hide_the_noise(rng):
     noise = 0.1 * gaussian(rng, (32, 4000), "F")
-    assert coil_noise(noise, rng.random(4000))[0] == pytest.approx(0.1, rel=0.04)
+    assert _coil_noise(noise, rng.random(4000))[0] == pytest.approx(0.1, rel=0.04)
 
 
 def test_compression_keeps_no_channel_of_noise(brain, rng):

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
-from support import fft, gaussian, sample, with_phase
+from support import fft, gaussian, ifft, rss, sample, with_phase
 
-from hcorosa_cli import simulate
-from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.calibration.noise import noise_level
+from hcorosa_cli import simulate, solve
 from hcorosa_cli.calibration.symmetry import examine
 from hcorosa_cli.simulation.coils import wire_maps
 
@@ -37,5 +35,7 @@ def test_lines_that_an_echo_train_has_weighted(coils, axis, noise_too, rng):
     noise, power = 0.05 * gaussian(rng, (coils, 128, 128), "F"), np.mean(weights**2) ** 0.5
     kspace = fft(image) * weights + noise * (weights if noise_too else power)
     mask = (rng.random(weights.shape) < 0.6) | np.zeros((128, 128), bool)
-    found = noise_level(Grid(mask), kspace[:, mask].astype("F"))
-    assert found == pytest.approx(0.05 * power, rel=0.2)
+    maps = {"maps": wire_maps(coils, (128, 128))} if coils > 1 else {}
+    found = solve(kspace * mask, axes="coil,row,col", **maps).noise
+    peak = rss(ifft(kspace * mask)).max()
+    assert found * peak == pytest.approx(0.05 * power, rel=0.2)

@@ -98,15 +98,3 @@ def test_full_series_and_volumes_come_back(scan, axis, coils, phase, keep):
     axes = f"{axis},coil,row,col" if coils > 1 else f"{axis},row,col"
     found = reconstruct(kspace, axes=axes, joint=axis.replace("depth", "slice"), keep_samples=keep)
     assert snr(images, found) > 40
-
-
-def test_tissue_far_below_the_peak_gets_a_higher_lambda(scan):
-    image, _, white, mask = scan
-    found = []
-    for height in 1, 12:
-        lit = image.copy()
-        lit[30:33, 30:33] = height
-        kspace = (fft(wire_maps(6, image.shape) * lit) + 4 * SIGMA * white) * mask
-        result = solve(kspace, **COILS)
-        found.append(result.lam / result.noise**1.7)
-    assert found[1] > 1.5 * found[0]

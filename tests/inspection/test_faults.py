@@ -105,5 +105,5 @@ def test_a_vector_selects_the_lines_of_a_square_raw_scan(columns, head):
     scan = Scan(measure(head), ("row", "col"), Raw(lines_are_columns=columns))
     scan.companions["mask"] = Scan(vector)
     kspace = inspect(scan, Options())
-    assert (kspace.block(()).mask == (vector if columns else vector[:, None])).all()
+    assert (kspace.block(()).grid.mask == (vector if columns else vector[:, None])).all()
     assert not kspace.warnings

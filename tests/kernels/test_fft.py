@@ -5,8 +5,6 @@ import pytest
 from support import gaussian, snr
 
 from hcorosa_cli.acquisition.grid import Grid
-from hcorosa_cli.acquisition.normal import GridNormal
-from hcorosa_cli.acquisition.series import Series
 from hcorosa_cli.kernels import fft
 from hcorosa_cli.kernels.sweep import compiled
 from hcorosa_cli.process.threads import threads
@@ -46,12 +44,12 @@ def test_two_passes_filter_like_numpy_at_every_length_that_they_take(rng):
 )
 def test_the_normal_operator_is_the_definitions(shape, mask_shape, sets, compiling, rng):
     mask = np.broadcast_to((rng.random(mask_shape) < 0.5) | (mask_shape == (1, 1)), shape)
-    encoding = Grid(mask) if len(shape) == 2 else Series([Grid(one) for one in mask])
+    encoding = Grid(mask, 2)
     maps, image = gaussian(rng, (5, sets, *shape), "F"), gaussian(rng, (sets, *shape), "F")
     spectra = np.fft.fft2((maps * image).sum(1)) * np.fft.ifftshift(mask, (-2, -1))
     expected = (maps.conj() * np.fft.ifft2(spectra)[:, None]).sum(0)
     with compiled(compiling):
-        normal = GridNormal(encoding, maps)
+        normal = encoding.normal(maps)
     alone = normal(image).copy()
     assert snr(expected, alone) > 110
     with threads(3):

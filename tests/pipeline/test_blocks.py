@@ -96,10 +96,8 @@ def test_blocks_leave_no_seam_and_jobs_change_no_bit(series, monkeypatch):
     loss = np.array([snr(a, b) - snr(a, c) for a, b, c in zip(long, whole, cut, strict=True)])
     assert 0 < loss[12:18].max() < loss.max()
     # A seam would be a jump in the error from one frame to the next.
-    jumps, errors = (
-        np.linalg.norm(x, axis=(1, 2)) for x in (np.diff(cut - long, axis=0), cut - long)
-    )
-    assert jumps[11:18].max() < 0.35 * errors.min()
+    jumps, uncut = (np.linalg.norm(np.diff(x - long, axis=0), axis=(1, 2)) for x in (cut, whole))
+    assert (jumps < 1.1 * uncut)[11:18].all()
 
 
 @pytest.mark.parametrize("coils", [1, 4])

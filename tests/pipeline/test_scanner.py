@@ -155,7 +155,9 @@ def test_a_regular_pattern_leaves_no_copy_in_air(brain):
     offset = np.indices(image.shape)[0] - len(image) // 2
     mask = (offset % 3 == 0) | (abs(offset) < 9)
     kspace, _ = simulate(with_phase(image), mask=mask, sigma=0.01, coils=8)
-    assert snr(image, reconstruct(kspace, **COILS)) > 30
+    errors = (reconstruct(kspace, **COILS) - image) ** 2
+    assert errors[:45].sum() + errors[-44:].sum() < 0.05 * errors.sum()
+    assert errors.sum() < 0.0012 * np.sum(image**2)
 
 
 def test_a_slice_of_air_does_not_fold(rng):

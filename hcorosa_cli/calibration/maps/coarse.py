@@ -11,6 +11,7 @@ from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.acquisition.sense import Sense, measure
 from hcorosa_cli.calibration.centre import LARGEST_REGION
 from hcorosa_cli.fourier import Shape
+from hcorosa_cli.methods.corosa import COILS_TAU, PYRAMID
 from hcorosa_cli.norms import norm, square
 from hcorosa_cli.solver.admm import Admm
 from hcorosa_cli.solver.derivatives import HESSIAN
@@ -18,8 +19,10 @@ from hcorosa_cli.solver.proximal import shrink_triple
 from hcorosa_cli.solver.term import Pace, Term
 
 SIDE = 80
+FINE_SIDE = 128  # for a small calibration region, whose ghosts only finer detail shows up
 PACE = Pace(7, 4, 1.4)  # more over-relaxation would leave its oscillation in the misfit
 TRIAL_STAGES = 3
+STRONGER = 2  # H-COROSA's λ over that of TV
 
 
 class Trial(NamedTuple):
@@ -33,10 +36,12 @@ class Trial(NamedTuple):
 
 
 class Coarse:
-    """A plane, or frames that share their maps, of up to `SIDE` pixels and with a peak of 1."""
+    """A plane, or frames that share maps, of up to `most` pixels a side and with a peak of 1."""
 
-    def __init__(self, encoding: Encoding, samples: np.ndarray, noise: float) -> None:
-        self.plane = tuple(min(side, SIDE) for side in encoding.shape[-2:])
+    def __init__(
+        self, encoding: Encoding, samples: np.ndarray, noise: float, most: int = SIDE
+    ) -> None:
+        self.plane = tuple(min(side, most) for side in encoding.shape[-2:])
         spacing = np.divide(encoding.shape[-2:], self.plane)
         if spacing.max() > 1:
             # The grids share their border: the maps jump there, so no pixel may straddle it.
@@ -63,10 +68,16 @@ class Coarse:
         """Maps (..., row, col) with an axis for any frames."""
         return maps[..., None, :, :] if len(self.encoding.shape) > 2 else maps
 
-    def advance(self, solver: Admm, noise: float) -> Trial:
-        """Run a few more iterations of second-order TV, with λ set for this noise level."""
+    def advance(self, solver: Admm, noise: float, adapts: bool = False) -> Trial:
+        """Run a few more iterations of second-order TV, with λ set for this noise level.
+
+        If it `adapts`, the terms are H-COROSA's, which unlike TV don't keep a faint ghost.
+        """
         assert isinstance(solver.full, Sense)
-        image = solver.minimise([Term(HESSIAN, shrink_triple, (1,))], 0.3 * noise + 0.001, PACE)
+        terms, lam = [Term(HESSIAN, shrink_triple, (1,))], 0.3 * noise + 0.001
+        if adapts:
+            terms, lam = PYRAMID.terms(solver, solver.image, COILS_TAU)[0], STRONGER * lam
+        image = solver.minimise(terms, lam, PACE)
         return Trial(
             image, *self._powers(measure(self.encoding, solver.full.maps, image) - self.samples)
         )

@@ -1,4 +1,4 @@
-"""ESPIRiT (Uecker et al. 2014): one or two sets of maps from the calibration region."""
+"""ESPIRiT (Uecker et al. 2014): two sets of maps from the calibration region."""
 
 from typing import NamedTuple
 
@@ -28,10 +28,6 @@ class Subspace(NamedTuple):
     """Eigenvectors (2, coil, row, col), each of arbitrary phase."""
     values: np.ndarray
     """Eigenvalues (2, row, col). Each is near 1 where its set of maps is needed."""
-
-    def one_set(self, shape: Shape) -> np.ndarray:
-        """Maps (coil, 1, row, col) of unit norm."""
-        return unit(_interpolated(aligned(self.vectors[0], self.values[0] ** 16), shape))[:, None]
 
     def two_sets(self, guide: np.ndarray, shape: Shape) -> np.ndarray:
         """Orthogonal maps (coil, 2, row, col). The second is zero where nothing folds.

@@ -102,9 +102,7 @@ class MapStep:
 
     def improved(self, start: np.ndarray, coarse: Coarse) -> np.ndarray:
         """A few steps of conjugate gradients, with full sampling as the preconditioner."""
-        encoding, samples = coarse.encoding, coarse.samples
-        if not encoding.planes:
-            encoding, samples = encoding.quickest(samples)
+        encoding, samples = coarse.encoding.quickest(coarse.samples)
 
         def gradient(a: np.ndarray, target: np.ndarray | float) -> np.ndarray:
             residual = encoding.forward(coarse.spread(self.basis.expand(a)) * self.image) - target
@@ -144,7 +142,7 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
     solver = Admm(data, None)
     for number in range(1, MOST_ROUNDS + 1):
         left = max(1 - number / round(rounds), 0)
-        trial = coarse.advance(solver, (noise + 0.003) * smoother**left - 0.003)
+        trial = coarse.advance(solver, (noise + 0.003) * smoother**left - 0.003, number > 1)
         before, misfit, last = misfit, trial.misfit, coefficients
         kappa = MISFIT_BENDING * max(misfit, noise**2)
         step = MapStep(basis, trial.image, BENDING * stiffer**left, kappa)

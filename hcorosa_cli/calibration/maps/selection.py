@@ -1,7 +1,8 @@
 """Selecting the coil maps of one plane, by how well they explain its samples.
 
-The JSENSE maps stand unless their residual is more than noise. Then other candidates are tried on
-the same coarse problem, and one with a clearly smaller residual takes their place.
+The JSENSE maps stand unless their residual is more than noise. Then maps fitted to the separate
+frames of a series, and two sets of maps, are tried on the same coarse problem. One with a clearly
+smaller residual takes their place.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.calibration.centre import FULL_CENTRE, centre_of, is_regular
+from hcorosa_cli.calibration.centre import FULL_CENTRE, centre_of, is_ambiguous, is_regular
 from hcorosa_cli.calibration.maps.coarse import Coarse
 from hcorosa_cli.calibration.maps.espirit import espirit
 from hcorosa_cli.calibration.maps.jsense import fit_maps
@@ -34,7 +35,7 @@ class Choice(NamedTuple):
     image: np.ndarray | None
     """The coarse image that goes with the maps, in the samples' units, if one was made."""
     folds: bool
-    """Whether the object folds over the field of view, and so needs two sets."""
+    """Whether it needs two sets, as where the object folds over the field of view."""
 
 
 def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -> Choice:
@@ -55,13 +56,11 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
 
     def candidates() -> Iterator[Maker]:
         """The other estimates, the simplest first."""
-        if frames:
+        # Frames that take turns at regular lines each fit the maps of a ghost just as well.
+        if frames and not all(map(is_ambiguous, frames.encoding.planes)):
             yield fit_maps(frames, 0).maps
         if has_centre:
-            subspace = espirit(still, region, may_fold)
-            yield subspace.one_set
-            if may_fold:
-                yield partial(subspace.two_sets, guide)
+            yield partial(espirit(still, region, may_fold).two_sets, guide)
 
     best, untried = test.trial(fit.maps(test.plane)) if frames else fit.trial, candidates()
     enough = ABOVE_NOISE * test.noise**2
@@ -72,6 +71,10 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
         trial = test.trial(candidate(test.plane))
         doubled = trial.image.ndim > len(test.encoding.shape)
         wins = trial.central < CLEARLY * best.central or (doubled and sets == "2")
+        # A second set takes up much of any misfit. Where nothing folds it must leave only noise, as
+        # it does for shifted fat, or it would hide motion.
+        if doubled and not may_fold:
+            wins &= trial.central < max(ABOVE_WHOLE * trial.misfit, ABOVE_NOISE * test.noise**2)
         if wins and doubled and sets == "1":
             chosen = chosen._replace(folds=True)
         elif wins:

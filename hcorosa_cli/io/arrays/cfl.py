@@ -1,6 +1,7 @@
 """BART's .cfl and .hdr pair: complex float32, with the first dimension fastest.
 
-Dimensions 0 to 2 are space, 3 is coils, 4 sets of maps, 10 time and 13 slices.
+Dimensions 0 to 2 are space, 3 is coils, 4 sets of maps, 5 echoes, 10 time, 13 slices and
+14 averages.
 """
 
 import math
@@ -17,7 +18,7 @@ from hcorosa_cli.io.table import twin
 from hcorosa_cli.notices import DataError, Notice, reading
 
 DIMENSIONS = 16
-USUAL = {"row": 0, "col": 1, "coil": 3, "time": 10, "slice": 13}
+USUAL = {"row": 0, "col": 1, "coil": 3, "echo": 5, "time": 10, "slice": 13}
 MAP_SETS = 4
 
 
@@ -31,11 +32,10 @@ def read(source: Source, role: str) -> Scan:
         if sizes[0] != 3:
             raise DataError("a BART trajectory is 3 x samples x spokes")
         points = array[: 3 if array[2].any() else 2].real
-        points = points.reshape(len(points), *sizes[1:3], -1, sizes[USUAL["slice"]], order="F")
-        frames_first = points.transpose(3, 4, 2, 1, 0)
-        if 1 in frames_first.shape[:2]:
-            frames_first = frames_first.reshape(-1, *frames_first.shape[2:])
-        return Scan(frames_first, unit=PIXELS)
+        echoes, slices = math.prod(sizes[3:6]), sizes[USUAL["slice"]]
+        points = points.reshape(len(points), *sizes[1:3], echoes, -1, slices, order="F")
+        points = points.transpose(4, 3, 5, 2, 1, 0)
+        return Scan(points.squeeze(tuple(n for n in range(3) if points.shape[n] == 1)), unit=PIXELS)
 
     warnings = []
     if role == "maps" and sizes[MAP_SETS] > 1:
@@ -54,6 +54,7 @@ def read(source: Source, role: str) -> Scan:
     if role == "image" and not array.imag.any():
         array = array.real
     array, axes = name_axes(array, tuple(layout), None)
+    layout.pop("average", None)
     order = tuple(sorted(axes, key=layout.__getitem__))
     return Scan(array, axes, order=order, warnings=warnings, bart_layout=layout)
 
@@ -100,7 +101,9 @@ def _layout(sizes: tuple[int, ...]) -> dict[str, int]:
     if min(sizes[:3]) > 1:
         layout = {"slice": 0, "row": 1, "col": 2}
     for dimension, size in enumerate(sizes[3:], 3):
-        name = {3: "coil", 13: "slice"}.get(dimension, "time")
+        name = {3: "coil", 13: "slice", 14: "average"}.get(dimension, "time")
+        if dimension == USUAL["echo"] and max(sizes[6:13]) > 1:
+            name = "echo"
         if size > 1 and (name in layout or dimension == MAP_SETS):
             raise DataError(f"its dimension {dimension} has size {size}, which is not supported")
         if size > 1:

@@ -1,6 +1,7 @@
 """NIfTI 1 and 2, as one file or a pair.
 
 The file's (i, j, k, t, c) is our (row, col, slice, time, coil).
+A series with two axes has its echoes as the fifth axis, and any coils as the sixth.
 """
 
 import gzip
@@ -24,6 +25,8 @@ from hcorosa_cli.io.table import GZIP, twin
 from hcorosa_cli.notices import DataError
 
 AXES = ("row", "col", "slice", "time", "coil")
+WITH_ECHOES = ("row", "col", "slice", "time", "echo", "coil")
+TWO_SERIES = b"time,echo"  # the intent name of such a file
 BEST_GZIP_RATIO = 1032
 # nibabel would print a damaged header's faults, which its exceptions state as well.
 logging.getLogger("nibabel.global").disabled = True
@@ -55,7 +58,8 @@ def read(source: Source, role: str) -> Scan:
     thin = [n == 1 for n in array.shape[:3]]
     order = sorted(range(3), key=thin.__getitem__) if sum(thin) == 1 else [0, 1, 2]
     array = array.transpose(*order, *range(3, array.ndim))
-    axes = AXES[: array.ndim]
+    has_echoes = image.header["intent_name"] == TWO_SERIES
+    axes = (WITH_ECHOES if has_echoes else AXES)[: array.ndim]
     if role == "kspace" and array.dtype.kind != "c" and len(found) > 2 and found[-1] == 2:
         axes = (*AXES[: array.ndim - 1], "part")
     if len(axes) != array.ndim:
@@ -84,7 +88,8 @@ def write(scan: Scan, path: Path, staging: Staging) -> None:
     assert scan.axes
     array, names = scan.array, as_slices(scan.axes)
     array = array.astype(np.uint8) if array.dtype == bool else array
-    axes = AXES[: 1 + max(map(AXES.index, names))]
+    listed = WITH_ECHOES if "echo" in names else AXES
+    axes = listed[: 1 + max(map(listed.index, names))]
     absent = [axis for axis in axes if axis not in names]
     array = array.reshape(array.shape + (1,) * len(absent))
     array = array.transpose([(*names, *absent).index(axis) for axis in axes])
@@ -104,6 +109,8 @@ def write(scan: Scan, path: Path, staging: Staging) -> None:
         header.set_xyzt_units(*geometry.units)
         if geometry.zooms:
             header["pixdim"][1:5] = np.array(geometry.zooms)[columns]
+    if "echo" in names:
+        image.header["intent_name"] = TWO_SERIES
     if "FrameInterval" in scan.times:
         image.header["pixdim"][4] = scan.times["FrameInterval"][0]
         image.header.set_xyzt_units(image.header.get_xyzt_units()[0], "sec")

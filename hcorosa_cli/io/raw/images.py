@@ -5,7 +5,16 @@ from zlib import crc32
 
 import numpy as np
 
-from hcorosa_cli.io.raw.readouts import EPI, Kind, Readouts, number
+from hcorosa_cli.io.raw.readouts import (
+    CONTRAST,
+    EPI,
+    PHASE,
+    REPETITION,
+    SET,
+    Kind,
+    Readouts,
+    number,
+)
 from hcorosa_cli.notices import DataError, Notice
 
 DIFFERENT = 0.01  # of two lines' energy, as with a gain of 15% or a phase of 8 degrees
@@ -20,6 +29,8 @@ class Images(NamedTuple):
     imaging: np.ndarray
     reference: np.ndarray
     """Calibration (ACS) lines. Unless they are `separate`, they are imaging lines too."""
+    echoes: int = 1
+    """The length of the series' second axis, if it has two. It changes fastest in `frames`."""
 
     @property
     def separate(self) -> bool:
@@ -41,6 +52,7 @@ def find_images(readouts: Readouts) -> Images:
     steps, frames, places = number(lines["step"]), number(lines["frame"]), number(lines["slice"])
     if readouts.fetch_points:
         steps = number(steps, np.array([crc32(p.tobytes()) for p in readouts.fetch_points(rows)]))
+    counted = frames
     pose = np.column_stack([lines["position"], 20 * lines["directions"].reshape(-1, 9)]).round()
     places = _split_by_tag(places, number(frames, steps), number(pose))
     for tag in lines["user"], lines["reverse"]:
@@ -64,7 +76,15 @@ def find_images(readouts: Readouts) -> Images:
 
     first = np.unique(places, return_index=True)[1]
     places = _ranks_in_space(lines[first])[places]
-    found = Images(np.full(len(imaging), -1), np.full(len(imaging), -1), imaging, reference)
+    times, contrasts = (
+        number(lines["frame"][:, at]) for at in ([REPETITION, PHASE], [CONTRAST, SET])
+    )
+    echoes = int(contrasts.max()) + 1
+    if times.any() and frames.max() == counted.max() == (times.max() + 1) * echoes - 1:
+        frames = number(times, contrasts)
+    else:
+        echoes = 1
+    found = Images(np.full(len(imaging), -1), np.full(len(imaging), -1), imaging, reference, echoes)
     found.frames[rows], found.places[rows] = frames, places
     if missing := np.prod(found.counts) - len(set(number(frames, places))):
         readouts.warnings.append(Notice(f"{missing} of its images have no lines, and stay blank"))

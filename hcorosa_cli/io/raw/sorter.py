@@ -1,8 +1,8 @@
 """Sorts any vendor's readouts into k-space. Where data and header conflict, the data wins.
 
 Rows are the phase encoding and columns the readout. A Cartesian 3-D scan becomes slices along its
-readout, with its two phase encodings as rows and columns. Repetitions, contrasts, cardiac phases
-and sets together form the time axis.
+readout, with its two phase encodings as rows and columns. Repetitions and cardiac phases
+are times, and contrasts and sets are echoes. A scan that has both keeps them on two axes.
 """
 
 from functools import cache
@@ -86,7 +86,11 @@ def _cartesian(readouts: Readouts, images: Images) -> Scan:
     shares_acs = images.separate or 0 < len(set(images.frames[images.reference])) < frames
     calibration = (lambda index: kspace(index, True)) if shares_acs else None
     raw = Raw((rows, cols), _noise(readouts, images), calibration, grid.is_3d, held=held)
-    return Scan(stack, axes, raw, geometry=place(readouts, images, grid.kept, grid.voxel, order))
+    geometry, whole = (
+        place(readouts, images, grid.kept, grid.voxel, order),
+        stack.unfolded(images.echoes),
+    )
+    return Scan(whole, whole.axes, raw, geometry=geometry)
 
 
 def _calibration_lines(readouts: Readouts, images: Images, frame: int, slab: int) -> np.ndarray:
@@ -114,7 +118,14 @@ def _non_cartesian(readouts: Readouts, images: Images) -> Scan:
     crop, noise = tuple(map(centred_slice, shape, kept)), _noise(readouts, images)
     raw = Raw(crop, noise, None, spokes.is_3d, points, tuple(shape), spokes.unit)
     geometry = place(readouts, images, spokes.kept, spokes.voxel, (1, 0, 2))
-    return Scan(spokes.samples, axes, raw, geometry=geometry)
+    if images.echoes == 1:
+        return Scan(spokes.samples, axes, raw, geometry=geometry)
+
+    def apart(array: np.ndarray) -> np.ndarray:
+        return array.reshape(-1, min(images.echoes, len(array)), *array.shape[1:])
+
+    raw = raw._replace(trajectory=apart(points))
+    return Scan(apart(spokes.samples), ("time", "echo", *axes[1:]), raw, geometry=geometry)
 
 
 def _noise(readouts: Readouts, images: Images) -> np.ndarray | None:

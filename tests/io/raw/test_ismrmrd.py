@@ -215,10 +215,11 @@ def test_a_stored_trajectory_in_any_unit(unit, small):
 
 def test_frames_of_a_radial_scan_are_solved_together(run, small):
     points = radial_spokes(45, 56)
-    lines = [line for n in range(3) for line in spokes(small, points[n::3], repetition=n)]
+    series = np.stack([small * (1 + n) for n in range(3)])
+    lines = [line for n in range(3) for line in spokes(series[n], points[n::3], repetition=n)]
     write(lines[:-1], (48, 15, 1), (24, 28, 1), "radial")
     assert "joint time" in run("recon --kspace scan.h5 -o out.npy").stderr
-    assert snr(np.stack([small] * 3), np.load("out.npy")) > 14
+    assert snr(series, np.load("out.npy")) > 14
     write(spokes(small, points[np.arange(45) * 17 % 45]), (48, 45, 1), (24, 28, 1))
     assert "3 frames" in run("recon --kspace scan.h5 --spokes-per-frame 15").stderr
 
@@ -349,3 +350,18 @@ def test_a_siemens_ti_beyond_tr_is_unused(vendor, tr, ti, coil_images):
 def test_a_stream_is_named_with_its_converter(start, run):
     Path("scan.mrd").write_bytes(start + bytes(600))
     assert "ismrmrd_stream_to_hdf5" in run("recon scan.mrd", status=1).stderr
+
+
+def test_heart_phases_and_velocity_encodings_keep_their_own_axes(run, coil_images):
+    kspace, gains = fft(coil_images), np.arange(1, 7).reshape(3, 2)
+    lines = [
+        (gains[phase, encoding] * kspace[:, y], {"y": y, "phase": phase, "set": encoding})
+        for y, phase, encoding in np.ndindex(40, 3, 2)
+    ]
+    write(lines, (32, 40, 1), (32, 40, 1))
+    run("recon scan.h5 --method zero-filled -o out.npy")
+    assert snr(gains[..., None, None] * rss(coil_images), np.load("out.npy")) > 60
+    run("recon scan.h5 --method zero-filled -o out.nii")
+    assert nibabel.load("out.nii").shape[3:] == (3, 2)
+    run("recon scan.h5 --method zero-filled --format dicom -o out")
+    assert len(list(Path("out").rglob("*.dcm"))) == 6
