@@ -11,6 +11,7 @@ from hcorosa_cli.solver.term import Pace, Solver, Term
 
 DIRECTION = "Direction"
 """The title of a picture (colour, row, col) among the weights, which only a preview shows."""
+HEAVY_NOISE = 0.035  # the σ from which a refit allows no higher λ
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,10 @@ class Refit(NamedTuple):
     """The factor on the variance of the correction. A method that shrinks less needs less."""
     strength: float
     """The factor on λ, which may be higher once its bias is undone."""
+
+    def gain(self, noise: float) -> float:
+        """That factor at this σ. The more noise there is, the less the refit can undo."""
+        return float(self.strength ** max(1 - (noise / HEAVY_NOISE) ** 4, -0.3))
 
 
 Stage = tuple[list[Term], Pace]
