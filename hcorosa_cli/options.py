@@ -96,6 +96,8 @@ class Options:
     operator: Any = field(default=None, repr=False)
     callback: Any = field(default=None, repr=False)
     save: tuple[str, ...] = field(default=(), repr=False)
+    fit_gain: bool = field(default=False, repr=False)
+    """Whether the best λ is that of a score which fits a gain."""
     preview: bool = field(default=False, repr=False)
     """Whether the result also gets what a preview draws."""
 

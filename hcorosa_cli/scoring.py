@@ -10,7 +10,7 @@ import numpy as np
 
 from hcorosa_cli import parsing
 from hcorosa_cli.data.axes import Axes, parse_axes
-from hcorosa_cli.data.region import centre_of, object_of, spread
+from hcorosa_cli.data.region import centre_of, object_of, part_of, spread
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.data.stack import Stack, stack_of
 from hcorosa_cli.data.values import finite
@@ -41,7 +41,7 @@ PARSERS: dict[str, parsing.Parser] = {
     "data_range": parsing.number(1e-300, 1e300),
     "phase": parsing.switch,
     "axes": lambda _, names: parse_axes(names),
-    "content": parsing.choice(CHOICES["content"]),
+    **{name: parsing.choice(CHOICES[name]) for name in ("content", "fft")},
 }
 
 
@@ -59,6 +59,7 @@ class Scoring:
     phase: bool = False
     axes: Axes | None = None
     content: str = "auto"
+    fft: str = "auto"
 
     def __post_init__(self) -> None:
         parsing.parse_fields(self, PARSERS)
@@ -83,16 +84,31 @@ class Comparison(NamedTuple):
 
 
 def score(
-    reference: Stack, image: Stack, scoring: Scoring, mask: Stack | None = None
+    reference: Stack,
+    image: Stack,
+    scoring: Scoring,
+    mask: Stack | None = None,
+    corner: tuple[int, ...] | None = None,
 ) -> Comparison:
     """Score an image. `mask` is the region on the reference's grid, if the user gave one.
 
     A stack pools its errors, and its SSIM is the mean over all pixels. Complex images count by
-    their magnitude, unless `phase` is set. For SSIM they always do.
+    their magnitude, unless `phase` is set. For SSIM they always do. A crop is about the centre,
+    unless the reference's pixel is known on which the image has its `corner`.
     """
-    if scoring.crop:
-        reference, image = centre_of(reference, image.plane), centre_of(image, reference.plane)
-        mask = mask and centre_of(mask, image.plane)
+    if corner:
+        own, other = (tuple(max(sign * n, 0) for n in corner) for sign in (1, -1))
+        ends = np.minimum(np.subtract(reference.plane, own), np.subtract(image.plane, other))
+        if min(kept := tuple(ends.tolist())) < 1:
+            raise DataError("by its header it lies wholly outside the reference")
+        reference, image = part_of(reference, own, kept), part_of(image, other, kept)
+        mask = mask and part_of(mask, own, kept)
+    planes_kept = [tuple(map(min, reference.plane, image.plane))] if scoring.crop else []
+    if scoring.convention == "fastmri":  # its script scores a square as wide as the reference
+        planes_kept.append((reference.plane[1],) * 2)
+    for plane in planes_kept:
+        reference, image = centre_of(reference, plane), centre_of(image, plane)
+        mask = mask and centre_of(mask, plane)
     if reference.shape != image.shape:
         fault = f"its shape is {image.shape}, and the reference's is {reference.shape}"
         can_crop = reference.shape[:-2] == image.shape[:-2]

@@ -33,7 +33,7 @@ def test_gain_is_named_or_fitted(brain):
 
 
 def test_fastmris_convention_is_the_default_of_scikit_image(brain, rng):
-    reference = np.stack([brain, 0.5 * brain[::-1]]).astype(float)
+    reference = np.stack([brain, 0.5 * brain[::-1]]).astype(float)[:, 6:67]
     image = reference + 0.05 * gaussian(rng, reference.shape, float)
     found = score(reference, image, metrics="nmse,ssim", convention="fastmri")
     pairs = zip(reference, image, strict=True)

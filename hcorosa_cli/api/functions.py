@@ -13,6 +13,7 @@ import numpy as np
 from hcorosa_cli.api.measurement import Measurement, measurement_of, scan_of
 from hcorosa_cli.api.solution import Solution, array_of
 from hcorosa_cli.batch.compare import Comparer
+from hcorosa_cli.batch.discovery import with_companions
 from hcorosa_cli.batch.score import Scorer, load_region
 from hcorosa_cli.batch.study import Study, Subject, find_subjects
 from hcorosa_cli.io import reader
@@ -77,7 +78,7 @@ def read(
     options = Options(axes=axes, content=content)  # type: ignore[arg-type]
     scan = reader.read(inputs["path"], options.axes, options.content, inputs=inputs)
     notices = [warning for one in (scan, *scan.companions.values()) for warning in one.warnings]
-    with scan.blamed():
+    with scan.blamed(), scan.unchanged():
         check_memory(16 * np.prod(scan.data.shape, dtype=float))
         measurement = measurement_of(scan, options.axes, notices.append)
     _warn(notices)
@@ -303,7 +304,7 @@ def reconstruct(
     """
     keywords = dict(locals())
     inputs, workers = _take_inputs(keywords, "kspace", *COMPANIONS), Workers(keywords.pop("jobs"))
-    options = Options(**keywords)
+    options, inputs = Options(**keywords), with_companions(inputs)
     with workers:
         scan = reader.read(inputs["kspace"], options.axes, options.content, inputs=inputs)
         result = run(scan, options, workers)
@@ -354,10 +355,10 @@ def solve(
     given = inspect.signature(reconstruct).bind(kspace, mask, **keywords).arguments
     given["like"] = like
     inputs, jobs = _take_inputs(given, "kspace", *COMPANIONS), given.pop("jobs", 1)
-    options = Options(**given)
+    options, inputs = Options(**given), with_companions(inputs)
     options = replace(options, save=("maps",)) if options.solves else options
     scan = reader.read(inputs["kspace"], options.axes, options.content, inputs=inputs)
-    with scan.blamed():
+    with scan.blamed(), scan.unchanged():
         scan = scan.copied()
     sources = {role: one for role, one in inputs.items() if isinstance(one, Source)}
     if isinstance(denoiser := given.get("denoiser"), str | os.PathLike):
@@ -382,6 +383,7 @@ def score(
     metrics: str | Sequence[str] = Scoring.metrics,
     convention: str = Scoring.convention,
     content: str = Scoring.content,
+    fft: str = Scoring.fft,
 ) -> dict[str, float]:
     """Score an image against its reference.
 
@@ -402,13 +404,15 @@ def score(
     region : "object", array or path, optional
         Score only the object, which is found from the reference, or a mask's non-zero pixels.
     crop : bool
-        First crop both about the centre, to the smaller's size.
+        First crop both to where their headers say that they overlap, or else about the centre.
     metrics : str or list of str
         Any of "snr", "psnr", "ssim", "nmse" and "hfen".
     convention : str
         SSIM as the "paper" has it, or as "fastmri" does.
     content : str
         Whether the reference holds "kspace" or an "image". "auto" tells from the data.
+    fft : str
+        The convention of a reference that is k-space, as for `reconstruct`.
 
     Returns
     -------

@@ -97,7 +97,7 @@ def measurement_of(scan: Scan, axes: Axes | None, warn: Warn) -> Measurement:
     order = names if points is None and (scan.order or not scan.axes) else None
     bare = scan.raw and raw._replace(noise=None, calibration=None, trajectory=None, held=0)
     rest = replace(scan, data=np.empty(0), raw=bare, order=order, as_stored=None, companions={})
-    rest.unit, rest.warnings = given.unit if given else None, []
+    rest.unit, rest.warnings, rest.states = given.unit if given else None, [], {}
     kspace, image = (values, None) if scan.content == "kspace" else (None, values)
     shape, noise, geometry = raw.shape, raw.noise, scan.geometry
     return Measurement(

@@ -13,12 +13,12 @@ from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.io.outputs import (
     Output,
     check_writable,
-    misleading_files,
+    output_warnings,
     outputs_beside,
     write_outputs,
 )
 from hcorosa_cli.io.table import output_format
-from hcorosa_cli.options import EXTRAS, Options
+from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.result import Result
 from hcorosa_cli.pipeline.run import run
 from hcorosa_cli.process.progress import Progress
@@ -97,7 +97,7 @@ class Solution:
             "asked": options.record(),
             "inputs": self._digests,
         } | result.record()
-        notices = [*misleading_files(outputs, EXTRAS, record, result.scan.times)]
+        notices = [*output_warnings(outputs, result.as_scan("image"), record)]
         for notice in notices:
             warnings.warn(str(notice), stacklevel=2)
         record["warnings"] = [*result.warnings, *notices]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from hcorosa_cli.batch.job import run_jobs
-from hcorosa_cli.batch.records import StudyFolder, is_our_figure, key_of, receipt_of
+from hcorosa_cli.batch.records import StudyFolder, has_receipt, key_of
 from hcorosa_cli.batch.study import Study, Subject
 from hcorosa_cli.batch.trial import Trial
 from hcorosa_cli.data.scan import Scan
@@ -53,10 +53,8 @@ class Comparer:
         figures = [path for path in (figure, sheet) if path]
         for path in figures:
             check_figure(path)
-        if output:  # a figure that we drew among the scans is not one of them
-            scans = {
-                name: one for name, one in scans.items() if not is_our_figure(one.given, output)
-            }
+        if output:
+            scans = {name: x for name, x in scans.items() if not has_receipt(x.given, output)}
         sources = (*(one.given for one in scans.values()), *companions.values(), *spared)
         inputs = [file for one in sources if isinstance(one, Source) for file in files_of(one)]
         folder = StudyFolder(output, inputs, force) if output else None
@@ -82,12 +80,9 @@ class Comparer:
             folder.write_table(self.rows)
         with staged() as staging:
             if figure and self.rows:
-                draw_curves(self.rows, metrics, figure, staging)
+                staging.write(figure, draw_curves(self.rows, metrics, figure.suffix))
             if sheet and self.pictures:
-                draw_sheet(self.pictures, metrics[0], sheet, staging)
-            if output:
-                for draft in staging.drafts.values():
-                    receipt_of(draft, output).touch()
+                staging.write(sheet, draw_sheet(self.pictures, metrics[0], sheet.suffix))
 
     def air_note(self) -> Notice | None:
         """A remark if most of the error lies in the air, for the median result."""

@@ -3,16 +3,19 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from pathlib import Path
+from typing import TypeVar
 
 from hcorosa_cli.io import sidecar
 from hcorosa_cli.io.access import is_vendors_raw, stated_content
+from hcorosa_cli.io.foreign import is_foreign_scan
 from hcorosa_cli.io.paths import visible_files
 from hcorosa_cli.io.source import Source
 from hcorosa_cli.io.table import bruker_files, recognise, split_name
 from hcorosa_cli.notices import DataError
+from hcorosa_cli.report.figures import is_our_figure
 
 COMPANION_ENDINGS = ("_mask", "_maps", "_trajectory", "_preview")
 """Name endings of the files that go with a scan."""
@@ -21,6 +24,7 @@ ENDINGS = ("_kspace", *COMPANION_ENDINGS)
 
 Scans = dict[str, Source]
 """By path from the folder that was searched, without a suffix."""
+AnyInput = TypeVar("AnyInput")
 
 
 def find_scans(root: Path, *skip: Path) -> Scans:
@@ -39,12 +43,39 @@ def gather_scans(sources: Sequence[Source], *skip: Path) -> Scans:
         elif path.suffix.lower() not in (".json", ".seq"):  # a wildcard brings these along
             selector = f"_{Path(source.selector).name}" if source.selector else ""
             found[source] = folder / f"{stem}{selector}"
-            beside = sorted(folder.glob(f"{glob.escape(stem.removesuffix('_kspace'))}_*"))
-            alike = _scans_in(folder, [*filter(Path.is_file, beside)], folder)
-            found |= {one: folder / name for name, one in alike if name.endswith(COMPANION_ENDINGS)}
+            found |= {one: folder / name for name, one in _companions_near(path).items()}
     places = {one: Path(os.path.normpath(name.absolute())) for one, name in found.items()}
     root = os.path.commonpath([place.parent for place in places.values()] or [Path()])
     return _named_apart((place.relative_to(root).as_posix(), one) for one, place in places.items())
+
+
+def _companions_near(path: Path) -> Scans:
+    """The masks, maps and trajectories whose names start like that of this scan."""
+    stem, folder = split_name(path)[0].removesuffix("_kspace"), path.parent
+    beside = (one for one in folder.glob(f"{glob.escape(stem)}_*") if one.is_file())
+    files = sorted(one for one in beside if split_name(one)[0].endswith(COMPANION_ENDINGS))
+    return dict(_scans_in(folder, files, folder))
+
+
+def with_companions(inputs: Mapping[str, AnyInput]) -> dict[str, AnyInput | Source]:
+    """One file's inputs, with the mask, maps or trajectory beside it that a folder would give it.
+
+    What we wrote in another run belongs to another scan, or is this scan's own result.
+    """
+    scan, found = inputs["kspace"], dict[str, AnyInput | Source](inputs)
+    if not isinstance(scan, Source) or scan.selector or not scan.path.is_file():
+        return found
+    stem, near, own = split_name(scan.path)[0], _companions_near(scan.path), sidecar.read(scan.path)
+    for role in ("maps",) if {"mask", "trajectory"} & {*inputs} else ("mask", "maps", "trajectory"):
+        if role in inputs or not (other := near.get(f"{stem.removesuffix('_kspace')}_{role}")):
+            continue
+        record = sidecar.read(other.path)
+        if own and record:
+            belongs = all(own.get(key) == record.get(key) for key in ("inputs", "asked"))
+        else:
+            belongs = not record or (role == "mask" and stem.endswith("_kspace"))
+        found |= {role: other} if belongs else {}
+    return found
 
 
 def _named_apart(scans: Iterable[tuple[str, Source]]) -> Scans:
@@ -94,6 +125,13 @@ def subjects_in(root: Path, scans: Scans) -> Scans:
     }
     others = {name: s for name, s in subjects.items() if not stated_content(s)}
     return _not_empty(root, others or subjects, "image or k-space")
+
+
+def is_companion(source: Source) -> bool:
+    """Whether it only goes with a scan: a sidecar, a sequence, a figure, a mask or the like."""
+    path = source.path
+    is_named = split_name(path)[0].endswith(COMPANION_ENDINGS)
+    return is_named or path.suffix.lower() in (".json", ".seq") or is_our_figure(path)
 
 
 def is_result(source: Source) -> bool:
@@ -189,7 +227,11 @@ def _scans_in(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[str
         # A file that is only named like a scan is kept, so that its fault gets reported.
         named = split_name(path)[1]
         entry = entry or (named if named and named.owns_suffix else None)
+        if not entry and is_foreign_scan(path):
+            yield name(path), Source(path)
         if not entry or path.suffix.lower() == ".hdr":  # a header counts with its data file
+            continue
+        if entry.name == "picture" and is_our_figure(path):
             continue
         if entry.name == "text" and not name(path).endswith(COMPANION_ENDINGS):
             continue

@@ -71,7 +71,8 @@ class ScoreFigure:
     def draw(self, parts: list[str], zoom: tuple[int, int, int] | None) -> None:
         """Write the figure, with these of `PARTS` and any `zoom` of (row, col, size)."""
         with staged() as staging:
-            draw_comparison(self.reference, self.columns, parts, zoom, self.path, staging)
+            figure = draw_comparison(self.reference, self.columns, parts, zoom, self.path.suffix)
+            staging.write(self.path, figure)
 
 
 def _recorded_option(source: Source, name: str) -> str:

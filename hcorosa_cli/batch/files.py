@@ -53,9 +53,21 @@ class FileJob(Job):
         self.record["inputs"] = {role: digest_of(one) for role, one in files.inputs.items()}
         if files.in_folder and not files.force:
             check_ours(files.paths[0], files.figures)  # a folder's figures have default names too
-            records = [recall(path, self.record) for path in files.paths]
-            parts = [part for path in files.paths for part in parts_of(path)]
-            if records[0] and all(records) and all(map(Path.exists, [*parts, *files.figures])):
-                self.warnings += warnings_of(records[0])
+            if (record := recall(files.paths[0], self.record)) and self._is_whole(record):
+                self.warnings += warnings_of(record)
                 return None
         return self.begin()
+
+    def needed(self, record: sidecar.Record) -> list[Path]:
+        """The outputs that go with the one of this record."""
+        return self.files.paths
+
+    def _is_whole(self, record: sidecar.Record) -> bool:
+        """Whether the other outputs and the figures are those of the same run."""
+        paths, figures = self.needed(record), self.files.figures
+        parts = [part for path in paths for part in parts_of(path)]
+        return (
+            all(map(Path.exists, [*parts, *figures]))
+            and all(recall(path, self.record) for path in paths[1:])
+            and all(sidecar.digest([path]) in record.get("figures", ()) for path in figures)
+        )

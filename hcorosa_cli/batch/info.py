@@ -118,13 +118,14 @@ def _kspace_facts(kspace: KSpace, options: Options) -> Facts:
     encoding, (problem, noise) = kspace.block(kspace.strongest).encoding, examined(kspace, options)
     axes, shape = kspace.unfolded(kspace.stored_axes, kspace.stored_shape)
     kspace.warnings += problem.calibration.warnings
+    longest = max(encoding.shape)
     return {
         "shape": list(shape),
         "axes": axes,
         "result": list(kspace.unfolded(kspace.axes, kspace.shape)[1]),
         "coils": kspace.stack.coils,
         "density": round(float(encoding.density_weights.sum() / np.prod(encoding.shape)), 4),
-        "calibration": None if kspace.has_3d_trajectory else list(centre_of(encoding)),
+        "calibration": None if kspace.has_3d_trajectory else list(centre_of(encoding, longest)),
         "fft": kspace.fft if problem.block.grid else "trajectory",
         "model": "real" if problem.data.real else "complex",
         "sigma": float(f"{noise:.3g}"),

@@ -58,8 +58,8 @@ def receipt_of(file: Path, folder: Path) -> Path:
     return folder / STORE / f"{sidecar.digest([file] if file.is_file() else [])[:32]}.written"
 
 
-def is_our_figure(scan: object, folder: Path) -> bool:
-    """Whether a file that was taken for a scan is a picture that the study in `folder` drew."""
+def has_receipt(scan: object, folder: Path) -> bool:
+    """Whether a picture is a figure of the study in `folder`, from before figures had a mark."""
     with suppress(OSError):
         if isinstance(scan, Source) and scan.path.suffix.lower() == ".png":
             return receipt_of(scan.path, folder).exists()
@@ -80,6 +80,8 @@ class StudyFolder:
             fault = "hcorosa didn't write this file as it is; name another output, or give "
             raise DataError(fault, Option("force"), source=self.table)
         prepare_folder(self.store, create=True)
+        for picture in self.store.glob("*.npy"):  # version 0.4 kept a slice of each result
+            picture.unlink(missing_ok=True)
 
     def recall(self, key: str) -> sidecar.Record | None:
         return None if self.force else recall(self.store / key, {"key": key})

@@ -18,8 +18,9 @@ from hcorosa_cli.batch.discovery import (
     reference_name,
     subjects_in,
 )
-from hcorosa_cli.data.axes import as_slices, image_axes
-from hcorosa_cli.data.geometry import align
+from hcorosa_cli.data.axes import Axes, as_slices, image_axes
+from hcorosa_cli.data.geometry import align, corner_in
+from hcorosa_cli.data.region import object_of, spread
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.data.stack import Stack
 from hcorosa_cli.inspection.kspace import KSpace
@@ -34,7 +35,7 @@ from hcorosa_cli.pipeline.run import run
 from hcorosa_cli.process.workers import Workers
 from hcorosa_cli.report.tables import Row
 from hcorosa_cli.scoring import Comparison, Scoring, gain_warning, score
-from hcorosa_cli.simulation.retrospective import FULL, measured_share
+from hcorosa_cli.simulation.retrospective import FULL, NO_OUTER_LINES, measured_share
 
 
 class Pair(NamedTuple):
@@ -111,8 +112,8 @@ class Scorer:
         # Two arrays of k-space are compared sample by sample.
         may_be_kspace = reference.content == "kspace" and scoring.content == "auto"
         image = read(result, scoring.axes, "auto" if may_be_kspace else "image", "image")
-        self.warnings += [*reference.warnings, *image.warnings]
         self.from_kspace = (reference.content, image.content) == ("kspace", "image")
+        self.warnings += image.warnings if self.from_kspace else reference.warnings + image.warnings
         if self.from_kspace:
             made = made or self._image_of(reference)
             self._last = given, reference, made
@@ -121,11 +122,13 @@ class Scorer:
 
     def _image_of(self, scan: Scan) -> Scan:
         """The reference image of k-space: the root sum of squares over its coils."""
-        axes, phase = self.scoring.axes, self.scoring.phase
-        options = Options("zero-filled", axes=axes, keep_phase=phase, content="kspace")
-        result = run(scan, options, Workers())
-        warnings = [*result.warnings, *_incomplete(result.kspace)]
-        self.warnings += [one.about(one.source or scan.name) for one in warnings]
+        asked = self.scoring
+        options = Options("zero-filled", fft=asked.fft, axes=asked.axes, keep_phase=asked.phase)
+        result = run(scan, replace(options, content="kspace"), Workers())
+        for one in *result.warnings, *_incomplete(result.kspace):
+            if any(not hasattr(Scoring, option.name) for option in one.options):
+                one = Notice(one, " to recon, and score against its result", source=one.source)
+            self.warnings.append(one.about(one.source or scan.name))
         return replace(result.as_scan("image"), name=scan.name)
 
 
@@ -146,6 +149,25 @@ def _incomplete(kspace: KSpace) -> Iterator[Notice]:
     if (share := measured_share(grid.mask)) < FULL:
         fault = f"it is undersampled, with {share:.0%} of its samples"
         yield Notice(f"{fault}, so the reference is only its zero-filled image")
+    elif min(grid.mask.any(axis).mean() for axis in (0, 1)) < 0.9:
+        yield Notice(NO_OUTER_LINES)
+
+
+def region_of(reference: Scan, scoring: Scoring) -> Stack | None:
+    """The pixels that are scored, on the reference's grid. None for all."""
+    axes, region = scoring.axes and as_slices(scoring.axes), scoring.region
+    truth = reference.stack(axes, "reference")
+    if not isinstance(region, Scan):
+        return object_of(truth) if region else None
+    with blame(region.name):
+        return spread(align(_laid_out(region, axes), region.geometry, reference.geometry)[0], truth)
+
+
+def _laid_out(region: Scan, axes: Axes | None) -> Stack:
+    """A region that has the image's axes, or only its plane."""
+    is_plane, names = sum(side > 1 for side in region.data.shape) == 2, image_axes(axes)
+    names = names and tuple(n for n in names if not is_plane or n in ("row", "col"))
+    return region.stack(names, "region")
 
 
 def score_scans(reference: Scan, image: Scan, scoring: Scoring, warn: Warn) -> Comparison:
@@ -155,20 +177,15 @@ def score_scans(reference: Scan, image: Scan, scoring: Scoring, warn: Warn) -> C
 
     def aligned(scan: Scan, stack: Stack) -> Stack:
         moved, mismatch = align(stack, scan.geometry, reference.geometry)
-        # Cropping accounts for another origin.
-        is_cropped = scoring.crop and moved.plane != truth.plane
-        if mismatch and not (is_cropped and mismatch.startswith("its origin")):
+        if mismatch and not (scan is image and corner):
             warn(Notice(f"against {reference.name}, {mismatch}", source=scan.name))
         return moved
 
     with blame(image.name, reference=reference.name, region=(region or reference).name):
-        truth, mask = reference.stack(axes, "reference"), None
-        if region:
-            is_plane = sum(side > 1 for side in region.data.shape) == 2
-            names = image_axes(axes)
-            names = names and tuple(n for n in names if not is_plane or n in ("row", "col"))
-            mask = aligned(region, region.stack(names, "region"))
-        result = score(truth, aligned(image, image.stack(axes)), scoring, mask)
+        truth, guess = reference.stack(axes, "reference"), image.stack(axes)
+        corner = corner_in(guess, image.geometry, reference.geometry) if scoring.crop else None
+        mask = aligned(region, _laid_out(region, axes)) if region else None
+        result = score(truth, aligned(image, guess), scoring, mask, corner)
     if not scoring.fit_gain and (warning := gain_warning(result.gain)):
         warn(warning.about(image.name))
     return result

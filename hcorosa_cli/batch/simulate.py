@@ -8,6 +8,7 @@ from hcorosa_cli.notices import Notice, Option
 from hcorosa_cli.report.summary import describe
 from hcorosa_cli.simulation.experiment import Experiment
 from hcorosa_cli.simulation.measure import simulate
+from hcorosa_cli.simulation.retrospective import NO_OUTER_LINES
 
 
 class Simulation(FileJob):
@@ -31,6 +32,8 @@ class Simulation(FileJob):
         scans, found = simulate(self.scan, experiment, self.warnings.append)
         kspace = scans["kspace"]
         coils = dict(zip(kspace.axes or (), kspace.data.shape, strict=False)).get("coil", 1)
+        if "band" in scans and "reference" in outputs:
+            self.warnings.append(Notice(NO_OUTER_LINES))
         if self.scan.raw and outputs["kspace"].path == STREAM:
             self.warnings.append(Notice("a pipe drops the scan's geometry, crop and noise scan"))
         if coils > 1 and outputs["kspace"].path == STREAM:

@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from hcorosa_cli.batch.discovery import find_scans, is_batch, subjects_in
+from hcorosa_cli.batch.discovery import find_scans, is_batch, is_companion, subjects_in
 from hcorosa_cli.batch.score import load_region
 from hcorosa_cli.io.reader import Given
 from hcorosa_cli.io.source import Source
@@ -44,7 +44,7 @@ def find_subjects(sources: Sequence[Source], skip: Sequence[Path]) -> dict[str, 
         if is_batch(source):
             scans = subjects_in(source.path, find_scans(source.path, *skip))
             found |= {scan: (name, Subject(scan, name)) for name, scan in scans.items()}
-        else:
+        elif len(sources) == 1 or not is_companion(source):  # a wildcard brings those along
             name = split_name(source.path.absolute())[0]
             found[source] = (
                 f"{name}:{source.selector}" if source.selector else name,
@@ -81,7 +81,7 @@ class Study:
             for names in (SIMULATE, RECON, SCORE)
         )
         score["region"] = load_region(score.get("region"))
-        scoring = Scoring(**score)
+        scoring = Scoring(**score, axes=given.get("axes"))
         methods = _methods(recon | {"keep_phase": scoring.phase or recon.get("keep_phase")})
         # An option for one method needs no warning from the others.
         ignored = [{tuple(one.options): one for one in method.warnings()} for method in methods]

@@ -8,8 +8,9 @@ import numpy as np
 
 from hcorosa_cli.batch.job import Finish, Job
 from hcorosa_cli.batch.records import StudyFolder, key_of, warnings_of
-from hcorosa_cli.batch.score import score_scans
+from hcorosa_cli.batch.score import region_of, score_scans
 from hcorosa_cli.batch.study import Condition
+from hcorosa_cli.data.axes import BATCH, Axes, as_slices
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.metrics import scored_values
 from hcorosa_cli.notices import DataError, Notice, Option
@@ -66,10 +67,14 @@ class Trial(Job):
             fault = "its reference is a root sum of squares, so any phase counts as error; "
             doubts.append(Notice(fault, "leave out ", Option("phase")))
         self.warnings += doubts
-        if "maps" in scan.companions:
-            kspace.companions["maps"] = scan.companions["maps"]
+        if maps := scan.companions.get("maps"):
+            kspace.companions["maps"] = _named(maps, self.condition.experiment.axes)
+        if "band" in measured:
+            kspace.companions["band"] = measured["band"]
         if methods[0].lam == "best":
             kspace.companions["reference"] = reference
+            if region := region_of(reference, self.scoring):
+                kspace.companions["region"] = Scan(region)
         if "trajectory" in measured:
             sides = reference.stack().shape[-measured["trajectory"].data.shape[-1] :]
             methods = [replace(one, shape=sides) for one in methods]
@@ -121,6 +126,15 @@ class Trial(Job):
         self.made += 1
         if method in self._keep:
             self._keep[method](self.results[method], doubts)
+
+
+def _named(maps: Scan, axes: Axes | None) -> Scan:
+    """Maps that are laid out like the scan, with the names of those of its axes that they have."""
+    for absent in (), ("time", "echo"), BATCH:
+        names = tuple(axis for axis in axes or () if axis not in (*absent, "part", "average"))
+        if not maps.axes and "coil" in names and len(names) == maps.array.squeeze().ndim:
+            return replace(maps, data=maps.array.squeeze(), axes=as_slices(names))
+    return maps
 
 
 def _picture(found: Comparison, fit_gain: bool) -> Picture:

@@ -13,8 +13,8 @@ NO_CENTRE = 0.9  # the `ghost` of regular lines with hardly any other
 REGULAR = 0.35  # `ghost` above which sampling counts as regular; random lines reach 0.26
 
 
-def calibration_region(mask: np.ndarray) -> Shape:
-    """The largest fully sampled rectangle about DC, up to `LARGEST_REGION` a side."""
+def calibration_region(mask: np.ndarray, most: int = LARGEST_REGION) -> Shape:
+    """The largest fully sampled rectangle about DC, up to `most` a side."""
 
     def is_full(rows: int, cols: int) -> bool:
         fits = rows <= mask.shape[0] and cols <= mask.shape[1]
@@ -25,22 +25,22 @@ def calibration_region(mask: np.ndarray) -> Shape:
     if not is_full(1, 1):
         return 0, 0
     rows = cols = 1
-    for _ in range(LARGEST_REGION - 1):
+    for _ in range(most - 1):
         rows += is_full(rows + 1, cols)
         cols += is_full(rows, cols + 1)
     return rows, cols
 
 
-def centre_of(encoding: Encoding) -> Shape:
+def centre_of(encoding: Encoding, most: int = LARGEST_REGION) -> Shape:
     """The calibration region of any 2-D encoding: grid points with a sample within 0.75 cells."""
-    sides = np.minimum(encoding.shape, 2 * LARGEST_REGION)
+    sides = np.minimum(encoding.shape, 2 * most)
     places = encoding.points.T * encoding.shape
     places, covered = places[(abs(places + 0.25) < sides / 2).all(1)], np.zeros(sides, bool)
     for corner in np.ndindex(2, 2):
         nodes = np.floor(places) + corner
         close = nodes[np.linalg.norm(nodes - places, axis=1) < 0.75].astype(int)
         covered[*((close + sides // 2) % sides).T] = True
-    return calibration_region(covered)
+    return calibration_region(covered, most)
 
 
 def is_regular(encoding: Encoding) -> bool:

@@ -48,6 +48,11 @@ content_option = click.option(
     show_default=True,
     help="What an array holds.",
 )
+fft_option = click.option(
+    "--fft",
+    type=click.Choice(CHOICES["fft"], case_sensitive=False),
+    help="The convention of k-space that is given.  [default: auto]",
+)
 format_option = click.option(
     "--format",
     "format_name",

@@ -14,6 +14,7 @@ from hcorosa_cli.batch.discovery import (
     images_in,
     is_batch,
     kspaces_in,
+    with_companions,
 )
 from hcorosa_cli.batch.files import Files
 from hcorosa_cli.batch.recon import Recon
@@ -154,7 +155,8 @@ def recon(
         check_figure(preview / "each.png" if batch else preview, PREVIEW_SUFFIXES)
 
     if not batch:
-        inputs = {"kspace": kspace} | {role: one for role, one in companions.items() if one}
+        named = {role: one for role, one in companions.items() if one}
+        inputs = with_companions({"kspace": kspace} | named)
         target = _output(kspace, output, options.method, format_name)
         with common.workers(jobs, scheduler) as workers, console.progress() as progress:
             own_files = Files(inputs, {"image": target}, [preview] if preview else [], force=force)

@@ -40,7 +40,7 @@ def _parts(ctx: object, param: object, text: str) -> list[str]:
 )
 @click.option("--per-slice", is_flag=True, help="A row for each slice.")
 @click.option("--region", metavar="object|FILE", help="Score only there.  [default: everywhere]")
-@click.option("--crop", is_flag=True, help="First crop both about the centre, to the smaller.")
+@click.option("--crop", is_flag=True, help="First crop both to what they share.")
 @click.option(
     "--metrics",
     metavar="NAMES",
@@ -58,6 +58,7 @@ def _parts(ctx: object, param: object, text: str) -> list[str]:
 )
 @common.axes_option
 @common.content_option
+@common.fft_option
 @click.option("--figure", type=common.PATH, help="Draw the images side by side in this PNG or PDF.")
 @click.option(
     "--show",

@@ -65,11 +65,7 @@ from hcorosa_cli.simulation.patterns import PATTERN_NAMES
 )
 @common.axes_option
 @common.content_option
-@click.option(
-    "--fft",
-    type=click.Choice(CHOICES["fft"], case_sensitive=False),
-    help="The convention of k-space that is given.  [default: auto]",
-)
+@common.fft_option
 @click.option(
     "--fft-norm",
     type=click.Choice(CHOICES["fft_norm"], case_sensitive=False),

@@ -35,6 +35,9 @@ class Block:
     acs: np.ndarray | None = None
     """Autocalibration signal: separate k-space to take the coil maps from."""
     reference: np.ndarray | None = None
+    """The true image, with NaN where it is not scored."""
+    band: np.ndarray | None = None
+    """The part of k-space that the result is limited to, for a reference that has no more."""
     crop: Crop = WHOLE
     """The part of the last two or three axes that is the result."""
     axis: str | None = None

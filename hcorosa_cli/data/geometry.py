@@ -29,6 +29,8 @@ class Geometry:
     """Where the file had the singleton axis of a single slice."""
     thickness: float | None = None
     """The slice thickness in millimetres, if it is known to differ from the spacing."""
+    slices: list[list[list[float]]] | None = None
+    """If the slices are no even stack: each one's own affine, in millimetres."""
 
     @classmethod
     def of_voxel(cls, voxel: np.ndarray) -> "Geometry":
@@ -51,6 +53,11 @@ class Geometry:
         """Whether the affine says more than the size of a voxel."""
         return bool(self.sform_code or self.qform_code)
 
+    @property
+    def places_slices(self) -> bool:
+        """Whether each slice's place in the patient is known."""
+        return self.placed or bool(self.slices)
+
     def refined(self, plane: tuple[int, ...], finer: tuple[int, ...]) -> "Geometry":
         """The same field of view on a finer plane, which shares the pixel n // 2."""
         steps, change = np.divide(plane, finer), np.eye(4)
@@ -62,7 +69,11 @@ class Geometry:
             if zooms and axis < len(zooms):
                 zooms[axis] *= step
         qform = self.qform and (self.qform @ change).tolist()
-        return replace(self, affine=(self.affine @ change).tolist(), qform=qform, zooms=zooms)
+        affine, slices = (
+            (self.affine @ change).tolist(),
+            self.slices and (self.slices @ change).tolist(),
+        )
+        return replace(self, affine=affine, qform=qform, zooms=zooms, slices=slices)
 
 
 def align(
@@ -71,17 +82,8 @@ def align(
     """Flip and swap `image`'s axes to match `target`, and name any difference that is left."""
     if not (geometry and target and geometry.placed and target.placed):
         return image, None
-    slices = image.shape[image.axes.index("slice")] if "slice" in image.axes else 1
-    sizes, own, other = (*image.plane, slices), geometry.millimetres, target.millimetres
-    cosines = _directions(other).T @ _directions(own)
-    order = max(itertools.permutations(range(3)), key=lambda p: abs(cosines[range(3), p]).sum())
-    flipped = tuple(axis for to, axis in enumerate(order) if cosines[to, axis] < 0)
-
-    moved = own.copy()
-    for axis in flipped:
-        moved[:, 3] += own[:, axis] * (sizes[axis] - 1)
-        moved[:, axis] *= -1
-    mismatch = _mismatch(moved[:, [*order, 3]], other, [sizes[axis] for axis in order])
+    sizes, order, flipped, moved = _turned(image, geometry, target)
+    slices, mismatch = sizes[2], _mismatch(moved, target.millimetres, [sizes[n] for n in order])
     if order == (0, 1, 2) and all(sizes[axis] == 1 for axis in flipped):
         return image, mismatch
     volumes = np.flip(
@@ -89,6 +91,34 @@ def align(
     )
     turned = arrange(volumes.transpose(*order, 3), ("row", "col", "slice", "time"))
     return turned.unfolded(image.echoes), mismatch
+
+
+def corner_in(
+    image: Stack, geometry: Geometry | None, target: Geometry | None
+) -> tuple[int, ...] | None:
+    """The target's pixel on which the aligned image starts, if its pixels are the target's too."""
+    if not (geometry and target and geometry.placed and target.placed):
+        return None
+    (sizes, order, _, moved), shifted = _turned(image, geometry, target), target.millimetres
+    corner = np.rint(np.linalg.solve(shifted, moved[:, 3])[:2])
+    shifted[:, 3] += shifted[:, :2] @ corner
+    fits = not _mismatch(moved, shifted, [sizes[axis] for axis in order])
+    return tuple(corner.astype(int).tolist()) if fits else None
+
+
+def _turned(
+    image: Stack, geometry: Geometry, target: Geometry
+) -> tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...], np.ndarray]:
+    """The image's sizes, the order and flips that match the target, and its affine after those."""
+    slices = image.shape[image.axes.index("slice")] if "slice" in image.axes else 1
+    sizes, own = (*image.plane, slices), geometry.millimetres
+    cosines = _directions(target.millimetres).T @ _directions(own)
+    order = max(itertools.permutations(range(3)), key=lambda p: abs(cosines[range(3), p]).sum())
+    flipped = tuple(axis for to, axis in enumerate(order) if cosines[to, axis] < 0)
+    for axis in flipped:
+        own[:, 3] += own[:, axis] * (sizes[axis] - 1)
+        own[:, axis] *= -1
+    return sizes, order, flipped, own[:, [*order, 3]]
 
 
 def _directions(affine: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ def fit_mask(
     found, mask = mask.shape, finite(mask, role="mask") != 0
     if not mask.any():
         raise DataError("the mask is empty: it marks no sample", role="mask")
-    volume = "depth" in data.axes
+    volume, mask = "depth" in data.axes, _without_parts(mask, data, axes)
     if (volume and (placed := _in_volume(mask, data, axes)) is not None) or (
         placed := _by_sizes(mask, data, axes, warn, is_kspace)
     ) is not None:
@@ -75,6 +75,17 @@ def fit_mask(
         if not masks[index].any():
             raise DataError(f"the mask is empty{in_slice(index)}", role="mask")
     return masks
+
+
+def _without_parts(mask: np.ndarray, data: Stack, axes: Axes | None) -> np.ndarray:
+    """A mask that has the axis of real and imaginary parts and none of coils, with both as 1."""
+    if not axes or not {"part", "coil"} <= {*axes} or mask.ndim != len(axes) - 1:
+        return mask
+    whole, place = np.expand_dims(mask, axes.index("coil")), axes.index("part")
+    sizes = dict(zip(data.axes, data.shape, strict=True)) | {"part": 2}
+    fits = all(n in (1, sizes.get(axis)) for axis, n in zip(axes, whole.shape, strict=True))
+    shared = np.asarray(whole.any(place, keepdims=True))
+    return shared if fits and (whole == shared).all() else mask
 
 
 def _by_sizes(

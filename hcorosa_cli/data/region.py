@@ -11,6 +11,7 @@ from hcorosa_cli.notices import DataError
 
 SMOOTHING = 1.5  # pixels
 LOWEST, HIGHEST = 0.05, 0.25  # bounds on the object's threshold, as shares of the bright tissue
+FLOOR_WIDTHS = 12  # a noise floor ends so many times its dark tail above its tenth percentile
 
 
 def object_of(image: Stack) -> Stack:
@@ -24,9 +25,12 @@ def object_of(image: Stack) -> Stack:
         sizes = abs(image.read(index).astype(complex)) / (peak or 1)
         return blur(sizes.astype(np.float32), SMOOTHING)
 
-    levels = np.array([np.quantile(smoothed(index), [0.1, 0.99]) for index in image.indices()])
-    air, bright = np.median(levels[:, 0]), max(levels[:, 1].max(), 0.05)
+    levels = np.array([np.quantile(smoothed(at), [0.02, 0.1, 0.99]) for at in image.indices()])
+    (darkest, air), bright = np.median(levels[:, :2], 0), max(levels[:, 2].max(), 0.05)
     threshold = np.clip(2 * air, LOWEST * bright, HIGHEST * bright)
+    # The air of a root sum of squares may be brighter than that, but it is level as no tissue is.
+    if (ceiling := air + FLOOR_WIDTHS * (air - darkest)) < min(2 * air, 0.6 * bright):
+        threshold = max(threshold, ceiling)
     return Stack(image.shape, image.axes, False, lambda at: _enclosed(smoothed(at) > threshold))
 
 
@@ -55,7 +59,12 @@ def spread(region: Stack, image: Stack) -> Stack:
 def centre_of(image: Stack, plane: tuple[int, ...]) -> Stack:
     """Each slice cropped to at most `plane`. From n pixels, m start at (n - m) // 2."""
     kept = tuple(map(min, image.plane, plane))
-    rows, cols = (slice((n - m) // 2, (n + m) // 2) for n, m in zip(image.plane, kept, strict=True))
+    return part_of(image, tuple((n - m) // 2 for n, m in zip(image.plane, kept, strict=True)), kept)
+
+
+def part_of(image: Stack, corner: tuple[int, ...], kept: tuple[int, ...]) -> Stack:
+    """So many rows and columns of each slice, from this pixel on."""
+    rows, cols = (slice(first, first + n) for first, n in zip(corner, kept, strict=True))
     return replace(
         image,
         shape=(*image.shape[:-2], *kept),

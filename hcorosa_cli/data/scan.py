@@ -1,8 +1,9 @@
 """A scan: an array as it was stored, with what its file says of it."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +14,21 @@ from hcorosa_cli.data.geometry import Geometry
 from hcorosa_cli.data.stack import Stack, arrange, broadcasts, stack_of
 from hcorosa_cli.data.values import Index, as_numbers
 from hcorosa_cli.fourier import Shape
-from hcorosa_cli.notices import Notice, blame
+from hcorosa_cli.notices import DataError, Notice, blame
 from hcorosa_cli.process.memory import check_memory
 
 Times = dict[str, list[float]]
 """A value for each frame, under BIDS's names and so in seconds."""
 BART_VOLUME = {"depth": 0, "row": 1, "col": 2}
 """The dimensions in which BART has a volume."""
+
+
+def state_of(path: Path) -> object:
+    """What changes when a file is rewritten, or when another takes its place."""
+    with suppress(OSError):
+        found = path.stat()
+        return found.st_ino, found.st_size, found.st_mtime_ns
+    return None
 
 
 class Raw(NamedTuple):
@@ -84,7 +93,30 @@ class Scan:
     """The names of other arrays in its file that may be its mask."""
     warnings: list[Notice] = field(default_factory=list)
     companions: "dict[str, Scan]" = field(default_factory=dict)
-    """What was given with it, by role: `mask`, `maps`, `trajectory`, `reference` and `like`."""
+    """What was given with it, by role, such as `mask`, `maps` or `trajectory`."""
+    states: dict[Path, object] = field(default_factory=dict)
+    """The `state_of` each file that its samples are read from as they are needed."""
+
+    @property
+    def has_trajectory(self) -> bool:
+        in_raw = self.raw is not None and self.raw.trajectory is not None
+        return in_raw or "trajectory" in self.companions
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """A context for reading, which fails if a file has changed by its start or by its end."""
+
+        def check() -> None:
+            for one in self, *self.companions.values():
+                if any(state_of(path) != state for path, state in one.states.items()):
+                    fault = "it changed while it was being read; run again once it is complete"
+                    raise DataError(fault, source=one.name)
+
+        check()
+        try:
+            yield
+        finally:
+            check()
 
     @property
     def array(self) -> np.ndarray:
@@ -147,7 +179,7 @@ class Scan:
             data = stack_of(np.reshape([data.read(at) for at in slices], data.shape), data.axes)
         companions = {role: one.copied() for role, one in self.companions.items()}
         own = data if isinstance(data, Stack) else np.array(data)
-        return replace(self, data=own, raw=raw, as_stored=None, companions=companions)
+        return replace(self, data=own, raw=raw, as_stored=None, companions=companions, states={})
 
     def blamed(self, **others: str) -> AbstractContextManager[None]:
         """A context whose errors name the scan, or the companion or other input at fault."""

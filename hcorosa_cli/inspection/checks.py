@@ -14,7 +14,12 @@ from hcorosa_cli.fourier import PLANE, resize_centred
 from hcorosa_cli.inspection import conventions, off_grid
 from hcorosa_cli.inspection.axes import encoded_axes, slices_are_coils
 from hcorosa_cli.inspection.layout import check_mask, is_densest_off_centre
-from hcorosa_cli.inspection.readouts import are_spokes, has_no_offset, lines_run_one_way
+from hcorosa_cli.inspection.readouts import (
+    are_spokes,
+    has_no_offset,
+    has_no_zipper,
+    lines_run_one_way,
+)
 from hcorosa_cli.inspection.survey import Survey
 from hcorosa_cli.notices import DataError, Notice, Option
 
@@ -182,6 +187,7 @@ CHECKS: list[Check] = [
     mask_is_centred,
     has_no_spikes,
     has_no_offset,
+    has_no_zipper,
     lines_run_one_way,
     axes_are_right,
     convention_matches,

@@ -131,4 +131,7 @@ def checked_reference(scan: Scan, kspace: KSpace) -> Stack:
         raise DataError(message, role="reference")
     for index in image.indices():
         finite(image.read(index), index, "reference")
+    if region := scan.companions.get("region"):
+        scored = region.array.reshape(image.shape)
+        image = stack_of(np.where(scored, image.whole(), np.nan), image.axes)
     return stack_of(kspace.by_slice(image.whole()), image.axes) if kspace.readout else image

@@ -42,7 +42,7 @@ def content_of(scan: Scan, axes: Axes | None = None, usual: str = "kspace") -> s
         return usual
     energy = abs(plane) ** 2
     if usual == "image":
-        return "kspace" if _is_kspace(energy, _spectrum(plane)) else "image"
+        return "kspace" if _is_kspace(plane, energy) else "image"
     # Nearly all k-space ends here, with no transform.
     if any(map(is_encoded, _profiles(energy))) or _has_gaps(energy) or _is_level(energy):
         return "kspace"
@@ -127,17 +127,30 @@ def _strong_plane(stack: Stack) -> np.ndarray:
         return np.nan_to_num(plane / abs(plane).max()).astype(np.complex64)
 
 
-def _is_kspace(energy: np.ndarray, spectrum: np.ndarray) -> bool:
+def _is_kspace(plane: np.ndarray, energy: np.ndarray) -> bool:
     """Whether the energy peaks as that of a grid does, or in every readout as that of spokes."""
     if _are_readouts(energy):
         return True
-    peak = np.unravel_index(energy.argmax(), energy.shape)
-    # DC is in the middle or in the corner.
-    placed = all(
-        abs((at / n + 0.25) % 0.5 - 0.25) < 0.15 for at, n in zip(peak, energy.shape, strict=True)
-    )
-    *_, around, far = _rings(energy)
-    return placed and around > 2 * far and 2 * _spread(energy) < _spread(spectrum)
+    peak = np.divide(np.unravel_index(energy.argmax(), energy.shape), energy.shape)
+    # DC is in the middle or in the corner, or off to one side in a partial Fourier scan.
+    placed = (abs((peak + 0.25) % 0.5 - 0.25) < 0.15).all()
+    core, near, around, far = _rings(energy)
+    falls = around > 2 * far and (placed or (core > 2 * near and near > 2 * around))
+    is_narrower = (2 if placed else 8) * _spread(energy) < _spread(_spectrum(plane))
+    return bool(falls and is_narrower and not _has_smooth_phase(plane))
+
+
+def _has_smooth_phase(plane: np.ndarray) -> bool:
+    """Whether the phase hardly changes between strong samples four apart.
+
+    That holds in a small object's image, whereas k-space changes its sign from lobe to lobe.
+    """
+    for lines in plane, plane.T:
+        steps = (lines[4:] * lines[:-4].conj()).ravel()
+        strong = steps[abs(steps) >= np.sort(abs(steps))[-min(128, steps.size // 8)]]
+        if abs(np.sign(strong).mean()) < 0.95:
+            return False
+    return True
 
 
 def _are_readouts(energy: np.ndarray) -> bool:

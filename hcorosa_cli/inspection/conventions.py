@@ -17,6 +17,7 @@ ORIGIN_FIRST = {
     "plain": (-3, -2, -1),
 }
 JUMP = 0.04  # the least jump of the coils' sensitivities that marks a seam
+UNLIKE = 2  # times less alike across the middle than across the edge
 
 
 def detect(size: np.ndarray) -> str:
@@ -55,12 +56,19 @@ def centre_kspace(kspace: np.ndarray, convention: str, axes: Sequence[int] = PLA
 def split_axes(kspace: np.ndarray) -> tuple[bool, bool]:
     """Whether the object of centred k-space (coil, row, col) is shifted by FOV/2, per axis."""
     images = to_image(kspace / (abs(kspace).max() or 1))
-    down, across = (
-        _coils_jump(oriented)
-        or (_is_split((abs(oriented) ** 2).sum(0)) and not _coils_are_in_order(oriented))
-        for oriented in (images, images.swapaxes(1, 2))
-    )
+    down, across = map(_is_shifted, (images, images.swapaxes(1, 2)))
     return down, across
+
+
+def _is_shifted(images: np.ndarray) -> bool:
+    """Whether coil images are half a view off along their first axis of space."""
+    energy, (inner, outer) = (abs(images) ** 2).sum(0), _coil_differences(images)
+    # Surface coils may leave the middle as dark as air, but adjacent quarters look alike to them.
+    in_order = inner < outer - 0.02
+    profile = energy.sum(1)
+    crosses_edge = profile[[0, -1]].min() > max(profile[len(profile) // 2], 0.03 * profile.mean())
+    out_of_order = crosses_edge and inner > max(UNLIKE * outer, 0.02)
+    return bool(out_of_order or _coils_jump(images) or (_is_split(energy) and not in_order))
 
 
 def _coils_jump(images: np.ndarray) -> bool:
@@ -81,16 +89,13 @@ def _coils_jump(images: np.ndarray) -> bool:
     )
 
 
-def _coils_are_in_order(images: np.ndarray) -> bool:
-    """Whether the coil covariances of the two middle quarters agree better than the outer two.
-
-    Then the middle quarters are adjacent, even if surface coils leave them as dark as background.
-    """
+def _coil_differences(images: np.ndarray) -> tuple[float, float]:
+    """How unlike the coils' covariances are, from 0 to 1: in the middle quarters, and the outer."""
     quarters = (part.reshape(len(part), -1) for part in np.array_split(images, 4, 1))
     first, second, third, fourth = (
         (seen := part @ part.conj().T) / (np.linalg.norm(seen) or 1) for part in quarters
     )
-    return bool(np.vdot(second, third).real > np.vdot(first, fourth).real + 0.02)
+    return 1 - np.vdot(second, third).real, 1 - np.vdot(first, fourth).real
 
 
 def _is_split(energy: np.ndarray) -> bool:

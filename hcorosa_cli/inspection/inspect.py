@@ -85,6 +85,8 @@ def inspect(scan: Scan, options: Options) -> KSpace:
         sides = [round(side / min(voxel), 2) for side in voxel]
         kspace.voxel = (sides.pop(kspace.readout or 0), *sides)
     kspace = _with_reference(kspace, scan, options)
+    if "band" in scan.companions:
+        kspace.band = scan.companions["band"].array
     if "maps" in scan.companions:
         kspace.maps = checked_maps(scan.companions["maps"], options, kspace)
     return kspace

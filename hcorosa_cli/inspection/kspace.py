@@ -43,6 +43,8 @@ class KSpace:
     warnings: list[Notice] = field(default_factory=list)
     maps: Stack | None = None
     reference: Stack | None = None
+    band: np.ndarray | None = None
+    """See `Block.band`."""
     gain: float = 1.0
     """The factor that makes the samples those of the unitary DFT."""
     readout: int | None = 0
@@ -135,6 +137,7 @@ class KSpace:
             noise=None if self.raw.noise is None else self.gain * self.raw.noise,
             acs=None if acs is None else self.gain * acs,
             reference=reference,
+            band=self.band,
             crop=self.raw.crop,
             axis="depth" if self.has_3d_trajectory else None,
             voxel=self.voxel if self.has_3d_trajectory else Block.voxel,

@@ -18,6 +18,7 @@ FEWEST_LINES = 16
 ENOUGH = 1 << 13  # samples, to find an offset in
 OUTER_TILES = 0, 1, 2, 3, 4, 7, 8, 11, 12, 13, 14, 15  # of 4 x 4
 SPOT = 2  # an offset's least spot, over the image's RMS
+ZIPPER, FAINTEST_TONE = 12, 1e-8  # a tone's power over that beside it, and over the peak's
 
 
 def are_spokes(survey: Survey) -> bool:
@@ -97,3 +98,29 @@ def has_no_offset(survey: Survey) -> Iterator[Notice]:
             "its samples seem to have a constant offset, which makes one bright pixel; from each "
             "coil's measured samples, subtract the mean of its outer ones"
         )
+
+
+def has_no_zipper(survey: Survey) -> Iterator[Notice]:
+    """Warn of interference at one frequency, with a phase of its own in each outer line."""
+    for name, mask in ("column", survey.mask), ("row", survey.mask.T):
+        order = conventions.centre_mask(np.arange(len(mask)), survey.apparent_fft, [0])
+        whole = np.flatnonzero(mask[order].all(1))
+        outer = whole[abs(whole - len(mask) // 2) > len(mask) // 8]
+        if len(outer) < FEWEST_LINES or mask.shape[1] < 32:
+            continue
+        some, every = order[np.r_[outer[:16], outer[16:][-16:]]], np.arange(mask.shape[1])
+        lines = survey.part(some, every) if name == "column" else survey.part(every, some).mT
+        profiles = to_image(lines, [-1])
+        power = np.quantile(square(profiles).sum(0), 0.25, 0)
+        beside = np.median([np.roll(power, n) for n in (-8, -6, -4, 4, 6, 8)], 0)
+        place = int(np.argmax(power / (beside + FAINTEST_TONE)))
+        tone = profiles[..., place]
+        # A tone is as strong in every line. So is a bead, but its phase runs evenly through them.
+        weak, strong = np.quantile(square(tone).sum(0), [0.1, 0.9])
+        is_bead = abs(np.vdot(tone[:, 1:], tone[:, :-1])) > 0.6 * square(tone).sum()
+        stands_out = power[place] > ZIPPER * (beside[place] + FAINTEST_TONE)
+        if stands_out and weak > 0.4 * strong and not is_bead:
+            yield Notice(
+                f"it seems to hold RF interference, which draws a zipper along {name} {place}"
+            )
+            return

@@ -5,6 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from hcorosa_cli.fourier import Shape
+from hcorosa_cli.norms import square
 
 MOST = 32  # spikes in a slice
 ABOVE_ALL, ABOVE_NEIGHBOURS = 2.5, 6  # a spike's least ratio to large samples: anywhere, and nearby
@@ -41,6 +42,12 @@ def find_spikes(
         found = numbers[(row + down) % mask.shape[0], (col + across) % mask.shape[1]]
         return np.where(found < 0, np.nan, abs(samples[coils, found]))
 
+    def patch(row: np.ndarray, col: np.ndarray) -> np.ndarray:
+        """The samples about a place but not at it, as (coil, place, step). 0 in the gaps."""
+        down, across = _steps(3.5)[:, 1:]
+        found = np.atleast_2d(numbers[(row + down) % mask.shape[0], (col + across) % mask.shape[1]])
+        return np.where(found < 0, 0, samples[:, found]).astype(complex)
+
     around, mirrored = near(rows, cols, REACH), near(-rows, -cols, 2.5)
 
     def level(count: int, rank: int) -> np.ndarray:
@@ -52,6 +59,14 @@ def find_spikes(
     own, twins = sizes[suspects], np.fmax.reduce(mirrored, 1)
     # A grid or a tag in the object has peaks too, but at -k as well.
     lone = ~(twins > own / 3)
+    # Where -k was not measured, their neighbours show them for copies of the peak at DC.
+    central = np.flatnonzero(flat == 0)
+    if central.size:
+        dc = np.flatnonzero(mask)[central[sizes[central].argmax()]]
+        copy, first = (patch(*np.divmod(at, mask.shape[1])) for at in (places[:, None], dc))
+        both = (copy != 0) * first
+        gain = abs((both.conj() * copy).sum((0, 2))) / (square(both).sum((0, 2)) + 1e-300)
+        lone &= gain * sizes[central].max() < own / 3
     huge = (flat[suspects] > ABOVE_ALL * usual) & (own > ABOVE_NEIGHBOURS * level(24, 4))
     # A weaker spike, or a burst, must stand higher above a wider area, and -k must be measured.
     # An echo that is off centre stands as high, but its area holds the largest samples of all.

@@ -22,7 +22,9 @@ def arrange_samples(
     The samples have the trajectory's shape, with any other axes all before it or all after it. A
     single one is the coils. The trajectory may have axes for the frames and slices too.
     """
-    given = checked_points(trajectory, options.shape, kspace.voxel, warn)
+    given = _unflattened(
+        checked_points(trajectory, options.shape, kspace.voxel, warn), kspace.array
+    )
     # Each point carries its step to the next sample, so that the two are rearranged alike.
     samples, names, coordinates = _match_axes(kspace, np.concatenate([given, steps_of(given)], -1))
     along = readout_axis(coordinates[0, 0, ..., : given.shape[-1]])
@@ -82,6 +84,28 @@ def with_one_series_axis(kspace: Scan, trajectory: Scan) -> tuple[Scan, Scan, in
     others = (axis for axis in axes if axis not in ("time", "echo"))
     kspace = replace(kspace, data=samples.reshape(-1, *samples.shape[2:]), axes=("time", *others))
     return kspace, replace(trajectory, data=points), echoes if times > 1 else 1
+
+
+def _unflattened(points: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """A table's list of points, shaped like the samples' first or last axes.
+
+    It may run along those as NumPy does or as MATLAB does: the signal is nearest to DC in one.
+    """
+    if points.ndim != 2 or len(points) in samples.shape or samples.dtype.kind not in "iufc":
+        return points
+    sizes = np.nan_to_num(abs(samples.squeeze()), posinf=0)
+    sizes = sizes.sum(-1) if samples.dtype.kind != "c" and sizes.shape[-1:] == (2,) else sizes
+    best, least = points, np.inf
+    for count in range(2, sizes.ndim + 1):
+        for own in range(-count, 0), range(count):
+            moved = np.moveaxis(sizes, own, range(count))
+            if np.prod(shape := moved.shape[:count]) != len(points):
+                continue
+            energy = np.square(moved.reshape(*shape, -1), dtype=float).sum(-1)
+            for shaped in points.reshape(*shape, -1), points.reshape(*shape, -1, order="F"):
+                if (spread := np.vdot(energy, np.linalg.norm(shaped, axis=-1))) < least:
+                    best, least = shaped, spread
+    return best
 
 
 def _match_axes(kspace: Scan, points: np.ndarray) -> tuple[np.ndarray, Axes, np.ndarray]:

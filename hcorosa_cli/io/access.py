@@ -4,7 +4,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from hcorosa_cli.data.scan import Scan
+from hcorosa_cli.data.scan import Scan, state_of
 from hcorosa_cli.io import bids, sidecar
 from hcorosa_cli.io.arrays import npy
 from hcorosa_cli.io.arrays.text import is_text
@@ -73,7 +73,10 @@ def _read(source: Source, role: str, axes_given: bool) -> Scan:
     entry = _format(path)
     if source.selector and not (path.is_dir() or entry.several):
         raise DataError(f"{entry.title} holds one array, so its name takes no colon")
+    files = bruker_files(path) or ([path] if path.is_file() else [])
+    states = {file.absolute(): state_of(file) for file in files}
     scan: Scan = entry.reader(source, role).read(source, role)
+    scan.states = states
     sidecar.apply(scan, path, axes_given)
     return scan
 

@@ -10,6 +10,8 @@ from hcorosa_cli.io import sidecar
 from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.io.table import split_name
 
+SINGLE = "InversionTime", "RepetitionTime", "RepetitionTimeExcitation"
+
 
 def path_of(output: Path) -> Path:
     return output.with_name(f"{split_name(output)[0]}.json")
@@ -39,7 +41,9 @@ def write(times: Times, output: Path, staging: Staging) -> None:
     if "FrameInterval" in times:
         times["RepetitionTime"] = times.pop("FrameInterval")
     entries = {"ConversionSoftware": "hcorosa", "ConversionSoftwareVersion": __version__}
-    entries |= sidecar.time_entries(times)
+    # For the others BIDS allows only a number, so their lists are left to our own sidecar.
+    stated = sidecar.time_entries(times).items()
+    entries |= {key: x for key, x in stated if not (isinstance(x, list) and key in SINGLE)}
     text = json.dumps(entries | {"Checksum": _checksum(entries)}, indent=2)
     staging.draft(path).write_text(text + "\n", "utf-8")
 

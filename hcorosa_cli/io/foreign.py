@@ -37,6 +37,8 @@ BY_SUFFIX = {
     ".rec": f"Philips PAR/REC{NIFTI}nibabel's parrec2nii",
     ".7": GE,
 }
+SCANS = "GE ", "Philips", "an MRD", "an ISMRMRD", "NRRD", "MetaImage", "FreeSurfer"
+MAIN = ".7", ".raw", ".data", ".cpx", ".mgh", ".mgz"  # one file of each set stands for it
 
 
 def foreign(path: Path) -> str | None:
@@ -69,3 +71,11 @@ def foreign_by_name(path: Path) -> str | None:
     ):
         return "bare numbers with no header; load them with np.fromfile, and save them with np.save"
     return BY_SUFFIX.get(suffix)
+
+
+def is_foreign_scan(path: Path) -> bool:
+    """Whether it is a scanner's file or an image in one of these formats, and so no stray file."""
+    with suppress(OSError):
+        found = foreign(path) or (foreign_by_name(path) if path.suffix.lower() in MAIN else None)
+        return bool(found and found.startswith(SCANS))
+    return False

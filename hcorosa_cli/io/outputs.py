@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from hcorosa_cli.data.scan import Scan, Times
+from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.io import bids, sidecar
 from hcorosa_cli.io.access import save
 from hcorosa_cli.io.paths import check_ours, check_replaceable, digest_of, parts_of
@@ -12,6 +12,7 @@ from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.io.staging import check_outputs, staged
 from hcorosa_cli.io.table import WRITABLE, Format, split_name
 from hcorosa_cli.notices import Notice, Option, OptionError
+from hcorosa_cli.options import EXTRAS
 
 FORMATS_THAT_HOLD = {
     "maps": ("npy", "cfl", "nifti"),
@@ -57,20 +58,24 @@ def check_writable(
             check_ours(path, parts_of(path))
 
 
-def misleading_files(
-    outputs: Outputs, extras: Iterable[str], record: sidecar.Record, times: Times
-) -> Iterator[Notice]:
-    """A warning for each file that seems to describe the image with this `record`, and may not."""
+def output_warnings(outputs: Outputs, scan: Scan, record: sidecar.Record) -> Iterator[Notice]:
+    """Warn of what the files of this image will seem to say, and may not."""
     image = outputs["image"]
     if image.path == STREAM:
         return
+    if image.format.name == "dicom" and not (scan.geometry and scan.geometry.places_slices):
+        yield Notice(
+            "it states no orientation and DICOM needs one, so left and right in the result are "
+            "made up; take the true ones from an image with ",
+            Option("like"),
+        )
 
     def origin(one: sidecar.Record) -> object:
         # The misfit tells apart the scans that came from no file.
         misfit = (one.get("result") or {}).get("misfit")
         return sidecar.plain([one.get("inputs"), one.get("asked"), misfit])
 
-    for name, (path, *_) in outputs_beside(image, extras).items():
+    for name, (path, *_) in outputs_beside(image, EXTRAS).items():
         earlier = {} if name in outputs else sidecar.read(path) or {}
         if earlier.get("content") != name or not path.exists() or origin(earlier) == origin(record):
             continue
@@ -78,7 +83,7 @@ def misleading_files(
             remedy = "delete it, or renew it with ", Option("save", name)
             yield Notice(path, " belongs to an earlier result, and not to this one; ", *remedy)
     path = bids.path_of(image.path)
-    if times and split_name(image.path)[1] == WRITABLE["nifti"] and not bids.is_free(path):
+    if scan.times and split_name(image.path)[1] == WRITABLE["nifti"] and not bids.is_free(path):
         fault = " holds other entries, so it was left as it is; this scan's times are in "
         yield Notice(path, fault, sidecar.path_of(image.path))
 

@@ -83,7 +83,7 @@ def _played(given: Given, sequence: Source, axes: Axes | None) -> Scan:
         return scan
     placed = pulseq.placed_array(scan.array, sequence.path, None if scan.axes else axes)
     warnings = [*scan.warnings, *(one.about(sequence) for one in placed.warnings)]
-    return replace(placed, name=scan.name, warnings=warnings)
+    return replace(placed, name=scan.name, warnings=warnings, states=scan.states)
 
 
 def _with_users_axes(scan: Scan, axes: Axes | None) -> Scan:

@@ -31,6 +31,9 @@ class Staging(ExitStack):
         self.drafts[target] = self._hidden[target.parent] / str(len(self.drafts))
         return self.drafts[target]
 
+    def write(self, path: Path, content: bytes) -> None:
+        self.draft(path).write_bytes(content)
+
     def commit(self) -> None:
         # Sidecars are drafted last and renamed first, so that no output is ever without one.
         for target, draft in reversed(self.drafts.items()):

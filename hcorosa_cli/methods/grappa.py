@@ -14,6 +14,7 @@ from hcorosa_cli.notices import DataError, Option
 REACH = 2  # samples to each side of a gap, or more if the next line is further
 STRENGTH = 0.1  # λ over the noise's share of the power beside the gaps
 LEAST = 1e-8
+HOLES = 0.02  # the share of the lattice that may be missing, as where spikes were left out
 
 
 def calibrate(block: Block) -> Filling:
@@ -30,10 +31,14 @@ def calibrate(block: Block) -> Filling:
         return Filling(lambda _: values, 0)
     kernel = tuple(2 * max(REACH, step - 1) + 1 for step in steps)
     acs, known = (values, mask) if block.acs is None else (block.acs, measured(block.acs))
-    whole = _patches(known, kernel).all((-2, -1))
+    whole = np.asarray(_patches(known, kernel).all((-2, -1)))
     if whole.sum() < np.prod(kernel):
         size = " x ".join(str(2 * side - 1) for side in kernel)
         raise _refusal(f"a fully sampled calibration region, such as {size}, and this has less")
+    if any(whole.any(1 - axis).sum() < side / 2 for axis, side in enumerate(kernel)):
+        # So few places would be learnt by heart. Patches that run out into zeros add more.
+        whole = np.asarray(_patches(whole, kernel).any((-2, -1)))
+        acs = acs * whole
     patches = np.moveaxis(_patches(acs, kernel)[:, whole], 0, 1).reshape(whole.sum(), -1)
     gram, noise = _covariance(patches)
     beside = mask & _patches(gaps, (3, 3)).any((-2, -1))
@@ -92,7 +97,8 @@ def regular_gaps(mask: np.ndarray) -> tuple[Shape, np.ndarray]:
         offsets = abs(index - len(index) // 2)
         radii.append(offsets / max(offsets[lines].max(), 1))
     # Scanners may skip the corners, outside an ellipse.
-    if (np.outer(*lattice) & ~mask & (np.hypot.outer(*radii) < 0.9)).any():
+    inner = np.outer(*lattice) & (np.hypot.outer(*radii) < 0.9)
+    if (inner & ~mask).sum() > HOLES * inner.sum():
         raise _refusal("evenly spaced lines or a rectangular lattice, and this is neither")
     return tuple(steps), np.outer(*spans) & ~mask & (max(steps) > 1)
 

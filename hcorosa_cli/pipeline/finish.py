@@ -5,7 +5,7 @@ import numpy as np
 from hcorosa_cli.calibration.coils import mix
 from hcorosa_cli.calibration.problem import Problem
 from hcorosa_cli.data.block import cropped
-from hcorosa_cli.fourier import blur
+from hcorosa_cli.fourier import blur, to_image, to_kspace
 from hcorosa_cli.norms import norm, quantile, square
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.stages import refit_of
@@ -13,8 +13,10 @@ from hcorosa_cli.pipeline.stages import refit_of
 # The standard deviation of the window that measures one coil's residual, in pixels. More coils
 # are as steady in a smaller one.
 WINDOW = 2.0
-QUIETEST = 0.02  # the quantile of the residual's local power that is surely noise alone
-REAL_SPREAD = 4  # the power of real noise varies more, and a magnitude's is weaker in the air
+QUIET = 0.25  # the quantile of the residual's local power that is taken for noise
+# The power of real noise varies more, and a magnitude's is weaker in the air. So for a real image
+# it is so many times a lower quantile.
+REAL_SPREAD, QUIETEST = 4, 0.02
 
 
 def finished(
@@ -30,12 +32,16 @@ def finished(
     """
     block, grid, whole = problem.block, problem.block.grid, problem.on_block_grid(image)
     is_full = grid and grid.mask.all() and options.lam == "auto"
+    images = None
     if options.keep_samples or is_full or refit_of(problem, options):
         residual = problem.residual(image) if residual is None else residual
         images = block.encoding.adjoint(block.encoding.weights * residual)
         images = images.real if problem.is_plain else images
         if not options.keep_samples:
             images *= _wiener_gain(problem, whole, images, noise)
+    if block.band is not None:
+        result = _within_band(problem, whole, images)
+    elif images is not None:
         result = _with_residual(problem, whole, images, options.keep_phase)
     else:
         result = problem.combined(whole) * problem.peak
@@ -55,7 +61,7 @@ def _wiener_gain(
     the image has taken up some of that.
     """
     power = blur(norm(residual) ** 2 / len(residual), WINDOW / len(residual) ** 0.5).clip(1e-30)
-    quiet = quantile(power, QUIETEST)
+    quiet = quantile(power, QUIET)
     if problem.is_plain:  # what was masked holds no noise
         unmasked = abs(image + residual[0] / problem.peak) > 1e-5
         quiet = REAL_SPREAD * quantile(power[unmasked], QUIETEST)
@@ -92,3 +98,10 @@ def _with_residual(
     if size is None:
         return result
     return np.copysign(size, result) if real else size * np.exp(1j * np.angle(result))
+
+
+def _within_band(problem: Problem, image: np.ndarray, residual: np.ndarray | None) -> np.ndarray:
+    """The root sum of squares of the coils' images, without what lies outside the block's band."""
+    coils = mix(problem.calibration.expansion, problem.maps.seen(image * problem.peak))
+    coils = (coils if residual is None else coils + residual) * problem.ramp
+    return norm(to_image(to_kspace(coils) * problem.block.band))

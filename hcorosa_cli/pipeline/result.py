@@ -17,6 +17,7 @@ from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.blocks import Span
 from hcorosa_cli.pipeline.layouts import blank_maps, maps_scan, trajectory_scan
 from hcorosa_cli.pipeline.solve import BlockResult
+from hcorosa_cli.pipeline.uncertainty import BLIND
 
 
 class Result:
@@ -96,9 +97,8 @@ class Result:
             signal, error = (
                 np.square(abs(self.images[n]), dtype=float).sum() for n in ("image", "error")
             )
-            found["expected_snr"] = (
-                float(10 * np.log10(signal / error)) if signal and error else None
-            )
+            is_known = signal and error and BLIND not in self.warnings
+            found["expected_snr"] = float(10 * np.log10(signal / error)) if is_known else None
         return found
 
     def record(self) -> dict[str, Any]:
@@ -110,7 +110,7 @@ class Result:
     def geometry(self) -> Geometry | None:
         """The geometry of `images`, before `like` reorients them."""
         own, other = self.kspace.geometry, self.scan.companions.get("like", self.scan).geometry
-        return own if own and (own.placed or not other) else other
+        return own if own and (own.places_slices or not other) else other
 
     def as_scan(self, content: str, format_name: str = "npy") -> Scan:
         """The `image` or one of the saved extras, laid out for a file of that format."""
@@ -151,6 +151,7 @@ class Result:
             data=moved,
             axes=moved.axes if "echo" in moved.axes else target.axes,
             geometry=geometry,
+            times=like.times | image.times,
             dicom=like.dicom,
         )
 

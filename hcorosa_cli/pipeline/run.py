@@ -68,16 +68,17 @@ def start(
         runs_here = any(one.runs_here for one in alike)  # even if others have started workers
         calibrations = shared_calibrations(kspace, spans, alike[0])
         for span in spans:
-            shared = on_cores(partial(next, calibrations))
+            with scan.unchanged():
+                shared, block = on_cores(partial(next, calibrations)), block_of(kspace, span)
             # Only blocks that run in this process can be watched.
             watch = None if workers.capacity else partial(_watch, group[0], span, progress, share)
-            block = block_of(kspace, span)
             task = partial(on_cores, partial(solve_methods, block, alike, shared, watch))
             pending.append((span, group, task if runs_here else workers.submit(task)))
             collect(leaving=workers.capacity)
 
     with blamed():
-        checked = inspected(scan, first)
+        with scan.unchanged():
+            checked = inspected(scan, first)
         results, groups = [], defaultdict(list)
         for options in methods:
             kspace = replace(checked, warnings=list(checked.warnings))

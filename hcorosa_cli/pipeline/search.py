@@ -24,7 +24,9 @@ def best_fit(problem: Problem, options: Options, automatic: Fit, tick: Tick) -> 
     reference = problem.block.reference
     assert reference is not None
     # Against a reference in other units, the best λ would be the one that dims most.
-    ratio = abs(reference).max() / (problem.scale * np.abs(problem.maps.shading).max())
+    ratio = np.fmax.reduce(abs(reference), None) / (
+        problem.scale * np.abs(problem.maps.shading).max()
+    )
 
     def trial(lam: float) -> tuple[float, Fit]:
         fit = automatic
@@ -32,9 +34,15 @@ def best_fit(problem: Problem, options: Options, automatic: Fit, tick: Tick) -> 
             given = replace(options, lam=float(np.clip(lam, 1e-8, 1e4)))
             fit = minimise(problem, given, tick, lambda _: None)
         image = finished(problem, options, fit.estimate.image, fit.noise)
-        return snr(reference, image, fit_gain=not 0.5 < ratio < 5), fit
+        return scored(reference, image, options.fit_gain or not 0.5 < ratio < 5), fit
 
     return best_lambda(trial, automatic.lam)[1]
+
+
+def scored(reference: np.ndarray, image: np.ndarray, fit_gain: bool) -> float:
+    """The SNR where the reference is not NaN."""
+    region = ~np.isnan(reference)
+    return snr(reference[region], image[region], fit_gain)
 
 
 def best_lambda(trial: Callable[[float], tuple[float, Found]], start: float) -> tuple[float, Found]:

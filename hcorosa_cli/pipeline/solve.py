@@ -13,15 +13,14 @@ from hcorosa_cli.calibration.problem import Problem, pose
 from hcorosa_cli.data.block import Block, cropped
 from hcorosa_cli.fourier import resample, to_image
 from hcorosa_cli.methods.base import Filling
-from hcorosa_cli.metrics import snr
 from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import DataError, Notice
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.finish import finished
 from hcorosa_cli.pipeline.misfit import misfit_warnings, misfits_of
-from hcorosa_cli.pipeline.search import best_fit, best_lambda
+from hcorosa_cli.pipeline.search import best_fit, best_lambda, scored
 from hcorosa_cli.pipeline.stages import minimise
-from hcorosa_cli.pipeline.uncertainty import expected_error
+from hcorosa_cli.pipeline.uncertainty import BLIND, expected_error
 
 Watch = Callable[[Callable[[], np.ndarray] | None], None]
 """Called after each iteration, with a function that gives the block's present result, if any."""
@@ -97,7 +96,7 @@ def _filled(block: Block, options: Options, filling: Filling) -> BlockResult:
 
     def trial(lam: float) -> tuple[float, None]:
         assert block.reference is not None
-        return snr(block.reference, image_at(lam), fit_gain=True), None
+        return scored(block.reference, image_at(lam), fit_gain=True), None
 
     lam = options.lam if isinstance(options.lam, float) else filling.automatic
     if options.lam == "best" and lam:
@@ -118,7 +117,8 @@ def _solved(problem: Problem, options: Options, watch: Watch, gains: Any) -> Blo
         fit = best_fit(problem, options, fit, tick)
     image, weights = fit.estimate
     residual = problem.residual(image)
-    warnings += misfit_warnings(problem, options, fit, residual)
+    if doubts := [*misfit_warnings(problem, options, fit, residual)]:
+        warnings += [*doubts, BLIND] if "error" in options.save else doubts
     found = {
         "model": "real" if problem.data.real else "complex",
         "lambda": fit.lam or None,

@@ -81,7 +81,7 @@ def minimise(problem: Problem, options: Options, tick: Tick, warn: Warn) -> Fit:
     share = tissue_share(solver.image, noise)
     level = lambda_level(data, noise / share, problem.block.of_real_image)
     refit = refit_of(problem, options)
-    automatic = share * method.automatic_lambda(level) * (refit.strength if refit else 1)
+    automatic = share * method.automatic_lambda(level) * (refit.gain(noise) if refit else 1)
     lam = options.lam if isinstance(options.lam, float) else automatic
     settings = _settings(problem, options, noise, lam)
     if share < 1:

@@ -14,6 +14,7 @@ from hcorosa_cli.calibration.problem import Problem, pose
 from hcorosa_cli.data.block import WHOLE, Block, cropped
 from hcorosa_cli.fourier import blur, rotated
 from hcorosa_cli.norms import norm, square, unit
+from hcorosa_cli.notices import Notice
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.finish import finished
 from hcorosa_cli.pipeline.stages import Fit, minimise, refit_of
@@ -25,6 +26,7 @@ ANGLES = 0.12, -0.2, 0.3, -0.12, 0.2, -0.3  # radians
 # `benchmarks/trust.py` fits these.
 UNDERSTATED, REFITTED = 1.5, 1.2
 WIDTH = 0.8  # of a Gaussian that steadies so few trials, in pixels
+BLIND = Notice("the expected error can't see what doesn't fit, so it is too low, and gives no SNR")
 
 
 def expected_error(problem: Problem, options: Options, fit: Fit, tick: Tick) -> np.ndarray:

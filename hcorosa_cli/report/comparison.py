@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.methods.corosa import TAU, TITLES, guided_weights
 from hcorosa_cli.notices import Option, OptionError
-from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
+from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, rendered, show
 from hcorosa_cli.report.tables import printable
 from hcorosa_cli.scoring import Scores
 from hcorosa_cli.solver.weights import adaptive_weights
@@ -46,9 +44,8 @@ def draw_comparison(
     others: Sequence[Column],
     parts: Sequence[str],
     zoom: tuple[int, int, int] | None,
-    path: Path,
-    staging: Staging,
-) -> None:
+    suffix: str,
+) -> bytes:
     """Draw images beside their reference, with these of `PARTS`, and stage the file."""
     columns = [Column("Reference", reference), *others]
     square = _zoom_square(reference, zoom)
@@ -85,7 +82,7 @@ def draw_comparison(
             figure.colorbar(drawn, cax=panels[-1].inset_axes([1.03, 0.05, 0.05, 0.9]))
     if "profile" in parts:
         _profile(figure.add_subplot(grid[-1, :]), columns, line, square[1])
-    save(figure, path, staging)
+    return rendered(figure, suffix)
 
 
 def _rows(columns: Sequence[Column], parts: Sequence[str], square: Square) -> list[Row]:

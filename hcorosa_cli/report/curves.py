@@ -3,15 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.report.comparison import COLOURS
-from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
+from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, rendered, show
 from hcorosa_cli.report.scores import means
 from hcorosa_cli.report.tables import DECIMALS, TITLES, Row, printable
 
@@ -26,7 +24,7 @@ class Picture(NamedTuple):
     error: np.ndarray
 
 
-def draw_curves(rows: Sequence[Row], metrics: Sequence[str], path: Path, staging: Staging) -> None:
+def draw_curves(rows: Sequence[Row], metrics: Sequence[str], suffix: str) -> bytes:
     """Each method's mean score with its SD: a column a metric, and a row a pattern and noise."""
     methods = list(dict.fromkeys(row["method"] for row in rows))
     conditions: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
@@ -47,12 +45,10 @@ def draw_curves(rows: Sequence[Row], metrics: Sequence[str], path: Path, staging
             axes.grid(alpha=0.25)
             axes.spines[["top", "right"]].set_visible(False)
     figure.legend(legend.values(), legend.keys(), loc="outside right center", frameon=False)
-    save(figure, path, staging)
+    return rendered(figure, suffix)
 
 
-def draw_sheet(
-    pictures: Sequence[tuple[Row, Picture]], metric: str, path: Path, staging: Staging
-) -> None:
+def draw_sheet(pictures: Sequence[tuple[Row, Picture]], metric: str, suffix: str) -> bytes:
     """One scan: a column a method, and for each condition a row of images above their errors."""
     methods = list(dict.fromkeys(row["method"] for row, _ in pictures))
     conditions = defaultdict(list)
@@ -79,7 +75,7 @@ def draw_sheet(
             axes = figure.add_subplot(grid[2 * number + 1, place])
             drawn = show(axes, error, "", 0, top, "magma")
         figure.colorbar(drawn, cax=axes.inset_axes([1.03, 0.05, 0.05, 0.9]), label="Error / peak")
-    save(figure, path, staging)
+    return rendered(figure, suffix)
 
 
 def _curve(axes: Any, points: list[Row], metric: str, number: int) -> Any:

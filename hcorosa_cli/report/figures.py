@@ -1,11 +1,12 @@
 """What all figures share. Matplotlib is imported only to draw one."""
 
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.notices import OptionError, require
 
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -46,7 +47,16 @@ def show(
     return axes.imshow(image, colours, vmin=low, vmax=high)
 
 
-def save(figure: Any, path: Path, staging: Staging) -> None:
-    """Stage the figure, in the format of the path's suffix."""
-    with staging.draft(path).open("wb") as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), bbox_inches="tight")
+def rendered(figure: Any, suffix: str) -> bytes:
+    """The figure's file, in the format of this suffix. A PNG is marked as ours."""
+    file, kind = BytesIO(), suffix[1:].lower()
+    marks = {"metadata": {"Software": "hcorosa"}} if kind == "png" else {}
+    figure.savefig(file, format=kind, bbox_inches="tight", **marks)
+    return file.getvalue()
+
+
+def is_our_figure(path: Path) -> bool:
+    """Whether a picture has that mark, and so is no scan."""
+    with suppress(OSError), path.open("rb") as file:
+        return b"Software\0hcorosa" in file.read(256)
+    return False

@@ -1,21 +1,19 @@
 """The picture of `recon --preview`."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 
-from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.methods.base import DIRECTION
 from hcorosa_cli.pipeline.result import Result
-from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
+from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, rendered, show
 from hcorosa_cli.report.sequence import animate, draw_series, draw_volume
 
 ERROR_GAIN = 5
 ERROR = f"Expected error × {ERROR_GAIN}"
 
 
-def draw_preview(result: Result, path: Path, staging: Staging) -> None:
+def draw_preview(result: Result, suffix: str) -> bytes:
     """Zero filling beside the result: of a series, of a volume, or of the middle slice."""
     kspace, options, image = result.kspace, result.options, result.images["image"]
     images = {"Zero-filled": result.images["zero-filled"]}
@@ -27,19 +25,18 @@ def draw_preview(result: Result, path: Path, staging: Staging) -> None:
         images = {name: stack[[len(stack) // 2]] for name, stack in stacks.items()}
     elif image.ndim == 4:
         images = {name: series[:, series.shape[1] // 2] for name, series in images.items()}
-    if path.suffix.lower() == ".gif":
-        animate(images, path, staging)
-    elif not kspace.is_sequence:
-        _draw_slice({name: a[0] for name, a in images.items()}, result.weights, path, staging)
-    elif "time" in kspace.axes:
-        draw_series(images, path, staging)
-    else:
-        draw_volume(images, result.geometry, path, staging)
+    if suffix.lower() == ".gif":
+        return animate(images)
+    if not kspace.is_sequence:
+        return _draw_slice({name: a[0] for name, a in images.items()}, result.weights, suffix)
+    if "time" in kspace.axes:
+        return draw_series(images, suffix)
+    return draw_volume(images, result.geometry, suffix)
 
 
 def _draw_slice(
-    images: Mapping[str, np.ndarray], maps: Mapping[str, np.ndarray], path: Path, staging: Staging
-) -> None:
+    images: Mapping[str, np.ndarray], maps: Mapping[str, np.ndarray], suffix: str
+) -> bytes:
     """Images on one grey scale, then weight maps on a scale from 0 to 1."""
     count = len(images) + len(maps)
     rows = -(-count // 5)
@@ -58,4 +55,4 @@ def _draw_slice(
         spare.set_axis_off()
     if maps:
         figure.colorbar(drawn, ax=figure.axes, shrink=0.8, aspect=20 * rows, pad=0.01)
-    save(figure, path, staging)
+    return rendered(figure, suffix)

@@ -1,13 +1,12 @@
 """The preview of a series or a volume."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from io import BytesIO
 
 import numpy as np
 
 from hcorosa_cli.data.geometry import Geometry
-from hcorosa_cli.io.staging import Staging
-from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, save, show
+from hcorosa_cli.report.figures import PANEL, aspect_of, grey_range, new_figure, rendered, show
 
 FRAMES_SHOWN = 4
 FRAME_MILLISECONDS = 80
@@ -16,7 +15,7 @@ Images = Mapping[str, np.ndarray]
 """Images by title, with the reconstruction last."""
 
 
-def draw_series(images: Images, path: Path, staging: Staging) -> None:
+def draw_series(images: Images, suffix: str) -> bytes:
     """For each series (time, row, col), some frames, and one column over time."""
     result = [*images.values()][-1]
     frames = np.unique(np.linspace(0, len(result) - 1, FRAMES_SHOWN).round().astype(int))
@@ -32,10 +31,10 @@ def draw_series(images: Images, path: Path, staging: Staging) -> None:
         panels[-1].set_aspect(len(series) / series.shape[-1])
         panels[0].axvline(col, color="#ffd400", linewidth=0.6, linestyle="--")
         panels[0].set_ylabel(title)
-    save(figure, path, staging)
+    return rendered(figure, suffix)
 
 
-def draw_volume(images: Images, geometry: Geometry | None, path: Path, staging: Staging) -> None:
+def draw_volume(images: Images, geometry: Geometry | None, suffix: str) -> bytes:
     """For each volume (slice, row, col), the three planes through its centre."""
     views = {title: _planes(volume, geometry) for title, volume in images.items()}
     sizes = np.array([np.multiply(plane.shape, sides) for _, plane, sides in [*views.values()][-1]])
@@ -49,10 +48,10 @@ def draw_volume(images: Images, geometry: Geometry | None, path: Path, staging: 
             shown.set_extent((-wide, wide, high, -high))
             axes.set(xlim=(-side, side), ylim=(side, -side))
         panels[0].set_ylabel(title)
-    save(figure, path, staging)
+    return rendered(figure, suffix)
 
 
-def animate(images: Images, path: Path, staging: Staging) -> None:
+def animate(images: Images) -> bytes:
     """A GIF that runs along the first axis, with the images side by side."""
     from PIL import Image
 
@@ -61,10 +60,9 @@ def animate(images: Images, path: Path, staging: Staging) -> None:
     zoom = max(GIF_HEIGHT // film.shape[1], 1)
     size = zoom * film.shape[2], zoom * film.shape[1]
     first, *rest = (Image.fromarray(np.uint8(255 * frame)).resize(size) for frame in film)
-    with staging.draft(path).open("wb") as file:
-        first.save(
-            file, "GIF", save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0
-        )
+    file = BytesIO()
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=FRAME_MILLISECONDS, loop=0)
+    return file.getvalue()
 
 
 def _planes(

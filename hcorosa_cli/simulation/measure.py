@@ -36,7 +36,7 @@ def simulate(
 
     Returns the scans by content, and what a sidecar records of them. They are the `kspace`, its
     `mask` or `trajectory`, and the `image` that was measured, which for k-space is also its
-    `reference`.
+    `reference`. If that lacks the outer lines of k-space, `band` marks those that it has.
     """
     mask, off_grid = scan.companions.get("mask"), experiment.off_grid
     for warning in (*scan.warnings, *(mask.warnings if mask else ())):
@@ -44,7 +44,7 @@ def simulate(
     for name in ("pattern", "density", "acceleration", "calibration", "vary") if mask else ():
         if getattr(experiment, name) != getattr(Experiment, name):
             warn(Notice(Option("mask_from"), " gives the mask, so ", Option(name), " is ignored"))
-    with scan.blamed():
+    with scan.blamed(), scan.unchanged():
         if scan.content == "kspace":
             return _undersample(scan, experiment, warn)
         for name in ("fft", "fft_norm"):
@@ -78,7 +78,13 @@ def _undersample(
     whole, measured = retrospective.whole_scan(scan, experiment, warn)
     raw, mask = scan.raw or Raw(), scan.companions.get("mask")
     across = raw.lines_are_columns if scan.raw else None
-    masks = measured & _masks(whole, experiment, warn, mask, across)
+    band, echo = retrospective.band_of(whole, measured)
+    if mask:
+        masks = measured & _masks(whole, experiment, warn, mask, across)
+    else:  # the pattern lies about the echo, and takes its share of what was measured
+        plane, (rows, cols) = retrospective.symmetric_plane(band, echo)
+        virtual = replace(whole, shape=(*whole.shape[:-2], *plane))
+        masks = measured & _masks(virtual, experiment, warn, None, across)[..., rows, cols]
     images = retrospective.coil_images(whole)
     truth = retrospective.root_sum_of_squares(images, raw)
     peak = float(truth.max())
@@ -102,6 +108,8 @@ def _undersample(
         "image": like,
         "reference": like,
     }
+    if not all(lines.all() for lines in band) and "depth" not in axes:
+        scans["band"] = Scan(np.outer(*band))
     return scans, {"density": float(sampling.mean()), "sigma": sigma, "fft": "centered"}
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.calibration.phase import peak_offset
 from hcorosa_cli.data.block import cropped
 from hcorosa_cli.data.scan import Raw, Scan
 from hcorosa_cli.data.stack import Stack, chunks, stack_of
-from hcorosa_cli.fourier import radius, to_image, to_kspace
+from hcorosa_cli.fourier import Shape, radius, to_image, to_kspace
 from hcorosa_cli.inspection.inspect import inspect
 from hcorosa_cli.inspection.kspace import KSpace
 from hcorosa_cli.norms import norm
@@ -22,6 +23,10 @@ OFF_GRID = (
     "reconstruct it, and simulate from that image"
 )
 FULL = 0.95  # of the samples. Some of integer data are zero by chance
+NO_OUTER_LINES = (
+    "it is partial Fourier or zero-padded, so a method that fills the outer lines would be marked "
+    "down against its reference; `compare` scores only what was measured"
+)
 
 
 def whole_scan(scan: Scan, experiment: Experiment, warn: Warn) -> tuple[Stack, np.ndarray]:
@@ -72,6 +77,31 @@ def measured_share(measured: np.ndarray) -> float:
     rows, cols = (np.flatnonzero(planes.any((0, axis))) for axis in (2, 1))
     box = planes[planes.any((1, 2)), rows[0] : rows[-1] + 1, cols[0] : cols[-1] + 1]
     return float(box[:, radius(box.shape[1:]) <= 1].mean())
+
+
+def band_of(kspace: Stack, measured: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """The rows and the columns from the first measured one to the last, and the echo's place.
+
+    A few lines that lack at the ends, and an echo that is only a little off, don't count.
+    """
+    assert kspace.array is not None
+    band, sides = [], np.array(kspace.plane)
+    planes = np.asarray(measured.reshape(-1, *sides).any(0))
+    for lines in np.asarray(planes.any(1)), np.asarray(planes.any(0)):
+        spanned = np.logical_or.accumulate(lines) & np.logical_or.accumulate(lines[::-1])[::-1]
+        band.append(spanned | (spanned.mean() > 0.9))
+    offset = peak_offset(kspace.array[tuple(n // 2 for n in kspace.batch)])
+    return band, sides // 2 + np.where(abs(offset) > np.maximum(sides / 32, 3), offset, 0)
+
+
+def symmetric_plane(band: list[np.ndarray], echo: np.ndarray) -> tuple[Shape, list[np.ndarray]]:
+    """The least plane about the echo that holds the band, and each of the scan's lines in it."""
+    sides, places = [], []
+    for lines, centre in zip(band, echo, strict=True):
+        first, last = np.flatnonzero(lines)[[0, -1]] - centre
+        sides.append(side := int(2 * last + 1 if first == -last else max(-2 * first, 2 * last + 2)))
+        places.append((np.arange(len(lines)) - centre + side // 2).clip(0, side - 1))
+    return tuple(sides), [*np.ix_(*places)]
 
 
 def coil_images(kspace: Stack) -> Stack:

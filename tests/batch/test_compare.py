@@ -113,6 +113,9 @@ def test_nothing_of_the_users_is_overwritten(scans, run):
         file.write("my note")
     assert "--force" in run(line, status=1).stderr
     assert Path("study/scores.csv").read_text().endswith("my note")
+    from PIL import Image
+
+    Image.new("L", (16, 16), 9).save("scans/sheet.png")
     assert "is an input" in run(f"{line} -o other", status=1).stderr
 
 

@@ -201,6 +201,7 @@ def test_one_scan_however_it_is_saved_gives_the_same_image_or_a_message(seed, ru
 def test_simulated_spokes_without_their_trajectory(run, brain):
     np.save("a.npy", brain)
     run("simulate a.npy --off-grid --pattern radial --density 30% --coils 4")
+    Path("a_trajectory.npy").unlink()
     assert "pass --trajectory" in run("recon a_kspace.npy --method zero-filled").output
 
 

@@ -159,10 +159,14 @@ def _lines(
     lines["position"], lines["directions"] = (
         pose[lines["slice"]] for pose in _poses(param, slices)
     )
+    # A scaling of -1 turns a gradient around. In 2-D the third only selects the slice.
+    signs = np.sign([param(f"ACQ_scaling_{n}", 1)[0] or 1 for n in ("read", "phase", "slice")])
+    signs[2] = signs[2] if is_3d else 1
+    lines["directions"] *= signs[:, None]
     # The scanner applies the FOV offset along the readout only. Rows run against their gradient.
     across, through = (np.resize(param(f"ACQ_{n}_offset", 0), slices) for n in ("phase1", "slice"))
     view = _space(param).view[1:].clip(1e-9)
-    offsets = np.column_stack([-across, through])[lines["slice"]] / view
+    offsets = np.column_stack([-across, through])[lines["slice"]] * signs[1:] / view
     return lines, np.exp(2j * np.pi * (lines["step"] * offsets).sum(1)).astype(np.complex64)
 
 

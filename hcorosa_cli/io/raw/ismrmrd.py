@@ -119,7 +119,9 @@ def read(source: Source, role: str) -> Scan:
     if not is_siemens:
         lines["stamp"] = 0  # other converters count in other units
     if source.sequence:
-        readouts = pulseq.apply_sequence(replace(readouts, warnings=[]), source.sequence)
+        readouts = pulseq.apply_sequence(
+            replace(readouts, warnings=[]), source.sequence, is_siemens=is_siemens
+        )
     if is_siemens:
         flip_siemens_directions(readouts.lines, readouts.has_3d_trajectory)
         table = (f"measurementInformation/relativeTablePosition/{axis}" for axis in "xyz")

@@ -21,6 +21,10 @@ from hcorosa_cli.notices import DataError, Notice, Option
 ON_GRID = 0.05  # of a step
 FRAME_LABELS = "REP", "ECO", "PHS", "SET"
 ARRAY_AXES = "coil", "row", "col"
+# How Siemens' interpreter plays x, y and z, in the read, phase and slice directions. In a standard
+# slice of the orientation that the sequence names, they are then the magnet's own axes.
+AGAINST = [[-1, 0, 0], [0, -1, 0], [0, 0, -1]]
+MAPPINGS = {"SAG": [[0, 0, 1], [0, -1, 0], [-1, 0, 0]], "COR": [[0, 1, 0], [0, 0, -1], [1, 0, 0]]}
 
 
 def find_sequence(scan: Path, named: Path | None, known: str | None) -> Path | None:
@@ -71,11 +75,17 @@ def placed_array(array: np.ndarray, path: Path, axes: Axes | None = None) -> Sca
 
 
 def apply_sequence(
-    readouts: Readouts, path: Path, sequence: Sequence | None = None, stopped: bool = False
+    readouts: Readouts,
+    path: Path,
+    sequence: Sequence | None = None,
+    stopped: bool = False,
+    is_siemens: bool = False,
 ) -> Readouts:
     """The readouts with the sequence's line kinds, counters, FOV and non-Cartesian trajectory."""
     sequence, measured = sequence or read_sequence(path), readouts.lines
     lines, added, (starts, events, runs, _) = _matched(measured, sequence, path, stopped)
+    if is_siemens:
+        lines["directions"] = MAPPINGS.get(sequence.mapping, AGAINST) @ lines["directions"]
     _set_labels(lines, sequence, events, runs, readouts.warnings)
     lines[added] = measured[added]
     paths = [sequence.points[at : at + n] for at, n in zip(starts, lines["samples"], strict=True)]

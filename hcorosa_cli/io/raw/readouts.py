@@ -1,7 +1,7 @@
 """Vendor-neutral readouts and their headers. Sizes are (x, y, z), with x along the readout."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -96,6 +96,17 @@ class Readouts:
         """The samples of a line that its header doesn't discard."""
         first, last = self.lines["discard"][row]
         return slice(first, max(self.lines["samples"][row] - last, first))
+
+    def without_discarded(self) -> "Readouts":
+        """The readouts with zeros for discarded samples, whose ringing could pass for an echo."""
+
+        def fetch(rows: np.ndarray) -> Iterator[np.ndarray]:
+            for row, values in zip(rows, self.fetch(rows), strict=True):
+                clean = np.zeros_like(values)
+                clean[:, self.kept(row)] = values[:, self.kept(row)]
+                yield clean
+
+        return replace(self, fetch=fetch) if self.lines["discard"].any() else self
 
 
 def kinds(

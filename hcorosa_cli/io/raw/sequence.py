@@ -41,6 +41,8 @@ class Sequence(NamedTuple):
     """The milliseconds since the sequence began."""
     thickness: float
     """The slices' thickness in millimetres, or 0."""
+    mapping: str
+    """The orientation that it was programmed in: AX, SAG or COR."""
 
     def label(self, name: str) -> np.ndarray:
         return self.labels.get(LABELS[name], 0 * self.lengths)
@@ -93,6 +95,7 @@ def _translated(seq: Any) -> Sequence:
         _field_of_view(seq.definitions, np.ptp(places[shots, 2]) if shots.size else 0),
         1000 * times[lengths.cumsum() - lengths],
         _thickness(seq.definitions),
+        str(seq.definitions.get("OrientationMapping", "")).strip().upper()[:3],
     )
 
 

@@ -115,11 +115,11 @@ def _with_pulseq(readouts: Readouts, scan: Measurement, source: Source) -> Reado
     variant = str(setting(scan, "tSequenceVariant", "Dicom")).lower()
     known = variant if re.fullmatch("[0-9a-f]{32}", variant) else None
     if path := pulseq.find_sequence(source.path, source.sequence, known):
-        return pulseq.apply_sequence(readouts, path, stopped=not scan.get("ended"))
+        return pulseq.apply_sequence(readouts, path, stopped=not scan.get("ended"), is_siemens=True)
     readouts.warnings.append(
         Notice(
             "it is a Pulseq scan, and no .seq file beside it has the hash in its header, so its "
-            "lines are taken as Cartesian; for any other sequence, name the file with ",
+            "lines are taken as Cartesian, and left and right are not known; name the file with ",
             Option("trajectory"),
         )
     )

@@ -13,6 +13,7 @@ from hcorosa_cli.data.scan import Raw, Scan
 from hcorosa_cli.data.stack import Stack
 from hcorosa_cli.data.values import Index
 from hcorosa_cli.fourier import centred_slice
+from hcorosa_cli.io.raw.bipolar import with_true_directions
 from hcorosa_cli.io.raw.counters import with_true_counters
 from hcorosa_cli.io.raw.grid import Grid, Lines
 from hcorosa_cli.io.raw.images import Images, find_images
@@ -27,7 +28,9 @@ from hcorosa_cli.process.memory import check_memory, memory
 def sort(readouts: Readouts, role: str) -> Scan:
     if role != "kspace":
         raise DataError("it holds raw k-space, which only ", Option("kspace"), " takes")
-    readouts = readouts if readouts.fetch_points else with_true_counters(readouts)
+    readouts = readouts.without_discarded()
+    if not readouts.fetch_points:
+        readouts = with_true_directions(with_true_counters(readouts))
     images = find_images(readouts)
     scan = (_non_cartesian if readouts.fetch_points else _cartesian)(readouts, images)
     scan.warnings = list(dict.fromkeys(readouts.warnings))
@@ -135,7 +138,8 @@ def _noise(readouts: Readouts, images: Images) -> np.ndarray | None:
     rows = np.flatnonzero((lines["kind"] == Kind.NOISE) & (lines["coils"] == coils))
     if not rows.size:
         return None
-    noise = np.concatenate(list(readouts.fetch(rows)), axis=1)
+    read = zip(rows, readouts.fetch(rows), strict=True)
+    noise = np.concatenate([line[:, readouts.kept(row)] for row, line in read], axis=1)
     if noise.shape[1] < 4 * coils or not noise.any():
         readouts.warnings.append(Notice("its noise scan is too short or empty, and was ignored"))
         return None

@@ -128,3 +128,14 @@ def test_a_slabs_centre_lies_at_its_offset(images):
     write("7", lines, partitions=4, ACQ_slice_offset=[5])
     centre = load(locate("7"), "kspace").geometry.millimetres @ [20, 2, 16, 1]
     assert abs(centre[:3]).max() == pytest.approx(5)
+
+
+def test_a_reversed_phase_gradient_leaves_the_object_in_its_place(run, images):
+    places = []
+    for sign in 1, -1:
+        seen = images if sign > 0 else np.roll(images[:, ::-1], 1, 1)
+        write(f"s{sign}", trains([fft(seen)]), ACQ_scaling_phase=sign)
+        run(f"recon --kspace s{sign} {FILLED} out.nii")
+        result = nibabel.load("out.nii")
+        places.append(result.affine @ [*divmod(result.get_fdata().argmax(), 32), 0, 1])
+    np.testing.assert_allclose(*places, atol=1e-5)

@@ -365,3 +365,37 @@ def test_heart_phases_and_velocity_encodings_keep_their_own_axes(run, coil_image
     assert nibabel.load("out.nii").shape[3:] == (3, 2)
     run("recon scan.h5 --method zero-filled --format dicom -o out")
     assert len(list(Path("out").rglob("*.dcm"))) == 6
+
+
+def test_an_echo_that_was_read_backwards_is_turned_around_without_a_flag(run, coil_images):
+    kspace = fft(coil_images)
+    echoes = kspace, 0.7 * kspace[..., ::-1]
+    lines = [(echoes[n][:, y], {"y": y, "contrast": n}) for y, n in np.ndindex(40, 2)]
+    write(lines, (32, 40, 1), (32, 40, 1))
+    assert "turned around" in run("recon scan.h5 --method zero-filled -o out.npy").stderr
+    assert snr(0.7 * rss(coil_images), np.load("out.npy")[1]) > 30
+
+
+def test_each_echo_keeps_its_time_through_dicom_and_bids_gets_no_list_of_inversions(
+    run, coil_images
+):
+    import json
+
+    import pydicom
+
+    times = "<sequenceParameters><TE>3</TE><TE>8</TE><TI>50</TI><TI>90</TI></sequenceParameters>"
+    lines = [
+        (fft(coil_images)[:, y], {"y": y, "contrast": n, "set": n}) for y, n in np.ndindex(40, 2)
+    ]
+    write(
+        lines,
+        (32, 40, 1),
+        (32, 40, 1),
+        edit=lambda x: x.replace("</encoding>", f"</encoding>{times}"),
+    )
+    run("recon scan.h5 --method zero-filled -o x.nii")
+    assert json.loads(Path("x.nii.json").read_text())["InversionTime"] == [0.05, 0.09]
+    assert "InversionTime" not in json.loads(Path("x.json").read_text())
+    run("recon scan.h5 --method zero-filled --format dicom -o source")
+    run("recon source --content image --method tv1 --like source --format dicom -o clean")
+    assert [pydicom.dcmread(p).EchoTime for p in sorted(Path("clean").iterdir())] == [3, 8]

@@ -363,3 +363,17 @@ def test_a_damaged_sequence_is_refused(old, new, cause, image):
     edit(old, new)
     with pytest.raises(DataError, match=cause):
         read_sequence(Path("any.seq"))
+
+
+@pytest.mark.parametrize(("mapping", "x"), [(None, [1, 0, 0]), ("SAG", [0, 0, 1])])
+def test_siemens_plays_the_axes_against_its_directions(mapping, x, image):
+    design = Design()
+    for row in range(-SIDE // 2, SIDE // 2):
+        design.pulse()
+        design.line(row)
+    if mapping:
+        design.seq.set_definition("OrientationMapping", mapping)
+    design.save(image)
+    # The header's phase, read and slice directions are P, R and H. Its samples are conjugate.
+    down, across = load(locate("meas.dat"), "kspace").geometry.millimetres[:3, :2].T / 6.25
+    np.testing.assert_allclose([down, across], np.multiply([[0, -1, 0], x], [1, 1, -1]), atol=1e-3)

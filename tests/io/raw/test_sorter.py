@@ -211,3 +211,20 @@ def test_the_samples_tell_partitions_from_slices(encoded, kspace):
     )
     assert snr(ifft(slices).T if encoded else ifft(slices), ifft(found.array)) > 100
     assert ["partitions" in one.worded() for one in found.warnings] == [True] * encoded
+
+
+def test_ringing_in_discarded_samples_moves_no_echo(kspace):
+    ringing = np.pad(kspace, [(0, 0), (6, 0)], constant_values=abs(kspace).max())
+    found = scan(lines(ringing, centre=22, discard=(6, 0)))
+    assert snr(kspace, found.array) > 100
+    assert not found.warnings
+
+
+def test_crossed_slices_each_keep_their_orientation_in_dicom(kspace):
+    from hcorosa_cli.io.images.dicom.headers import Placement
+
+    poses = np.eye(3), np.roll(np.eye(3), 1, 0)
+    found = scan([x for n in (0, 1) for x in lines(kspace, slice=n, directions=poses[n])])
+    for n, pose in enumerate(poses):
+        stated = Placement(found.geometry, n).orientation.ImageOrientationPatient
+        assert [*map(float, stated)] == pose[:2].ravel().tolist()

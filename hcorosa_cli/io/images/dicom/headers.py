@@ -38,11 +38,14 @@ def decimals(values: Any) -> list[str]:
 
 
 class Placement:
-    """An affine as DICOM's image orientation, pixel spacing and slice positions."""
+    """A slice's place as DICOM's image orientation, position and pixel spacing."""
 
-    def __init__(self, geometry: Geometry | None) -> None:
-        self.affine = AXIAL if geometry is None else LPS @ geometry.millimetres
-        down, across, step = self.affine[:3, :3].T
+    def __init__(self, geometry: Geometry | None, number: int = 0) -> None:
+        affine = AXIAL if geometry is None else LPS @ geometry.millimetres
+        if geometry and geometry.slices:
+            affine, number = LPS @ geometry.slices[number], 0
+        self.position = item(ImagePositionPatient=decimals(affine[:3] @ [0, 0, number, 1]))
+        down, across, step = affine[:3, :3].T
         spacing = np.linalg.norm([down, across], axis=1)
         if not spacing.all() or abs(down @ across) > 1e-3 * spacing.prod():
             raise DataError("DICOM can't hold rows and columns that aren't at right angles")
@@ -54,9 +57,6 @@ class Placement:
             SliceThickness=decimals(geometry.thickness) if geometry and geometry.thickness else gap,
             SpacingBetweenSlices=gap,
         )
-
-    def position(self, number: int) -> Dataset:
-        return item(ImagePositionPatient=decimals(self.affine[:3] @ [0, 0, number, 1]))
 
 
 def series_header(kind: UID, shape: tuple[int, ...], source: Dataset | None, title: str) -> Dataset:

@@ -1,6 +1,8 @@
 """Reads DICOM files into a scan, with frames sorted by slice position and time."""
 
 import warnings
+from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +12,7 @@ from pydicom.pixels import apply_modality_lut, get_decoder
 
 from hcorosa_cli.data.axes import name_axes
 from hcorosa_cli.data.geometry import LPS, Geometry
-from hcorosa_cli.data.scan import Scan
+from hcorosa_cli.data.scan import Scan, Times
 from hcorosa_cli.data.stack import check_size
 from hcorosa_cli.io.images.dicom.series import open_dataset, series_files, strays_like
 from hcorosa_cli.io.source import Source
@@ -20,6 +22,13 @@ MAKER = "hcorosa"
 SAME_PLACE = 0.01  # of a pixel
 PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 COMPONENTS = {"R": "REAL", "I": "IMAGINARY", "P": "PHASE"}
+CONVERTED = "UnassignedPerFrameConvertedAttributesSequence"
+TIMES = {
+    "EchoTime": ("MREchoSequence", "EffectiveEchoTime"),
+    "RepetitionTime": ("MRTimingAndRelatedParametersSequence", "RepetitionTime"),
+    "InversionTime": ("MRModifierSequence", "InversionTimes"),
+}
+"""Each time's functional group and name in an enhanced file."""
 
 
 class Frame(NamedTuple):
@@ -93,7 +102,21 @@ def read(source: Source, role: str) -> Scan:
         if "MOSAIC" in (header.get("ImageType") or []):
             notes.append(Notice("it is a mosaic, read as one flat image; convert it with dcm2niix"))
     array, axes = name_axes(array, ("slice", "time", "row", "col"), None)
-    return Scan(array, axes, geometry=geometry, dicom=header, warnings=notes)
+    return Scan(array, axes, None, geometry, _times(places), dicom=header, warnings=notes)
+
+
+def _times(places: list[list[Frame]]) -> Times:
+    """Each frame's TE, TR and TI, where all its slices state the same."""
+    times = {}
+    for name, (group, enhanced) in TIMES.items():
+        stated = [
+            [frame.get(group, enhanced) or frame.get(CONVERTED, name) or 0 for frame in place]
+            for place in places
+        ]
+        with suppress(TypeError, ValueError):  # a value that is no number states nothing
+            if (values := np.array(stated, float)).all() and not np.ptp(values, 0).any():
+                times[name] = (values[0] / 1000).tolist()
+    return times
 
 
 def _all_frames(files: tuple[Path, ...]) -> list[Frame]:
@@ -182,7 +205,12 @@ def _sort(frames: list[Frame], notes: list[Notice]) -> tuple[list[list[Frame]], 
         return [[frame] for frame in frames], voxel
     cosines = np.array([frame.orientation for frame in frames])
     if abs(cosines - cosines[0]).max() > 0.02:
-        raise DataError("its frames differ in orientation, so they form no stack")
+        if first.header.get("Manufacturer") != MAKER:
+            raise DataError("its frames differ in orientation, so they form no stack")
+        places = defaultdict(list)  # our own files keep their array's order
+        for frame in frames:
+            places[str(frame.position), str(frame.orientation)].append(frame)
+        return [*places.values()], None
     across, down = cosines[0].reshape(2, 3)
     normal, positions = np.cross(across, down), np.array([frame.position for frame in frames])
     depths = positions @ normal

@@ -63,14 +63,14 @@ def _images(scan: Scan, array: np.ndarray) -> Iterator[Dataset]:
     low, high = min(float(array.min()), 0), float(array.max())
     whole = high - low <= LEVELS and bool((array == np.rint(array)).all())
     intercept, slope = decimals([low, 1 if whole else (high - low) / LEVELS or 1])
-    placement = Placement(scan.geometry)
+    placements = [Placement(scan.geometry, n) for n in range(array.shape[1])]
     header = series_header(MRImageStorage, array.shape, scan.dicom, scan.title)
     attributes = item(
         ImageType=["DERIVED", "SECONDARY", "OTHER"],
         ScanningSequence="RM",
         SequenceVariant="NONE",
         **dict.fromkeys(["ScanOptions", "MRAcquisitionType", "EchoTrainLength"]),
-        **{name: scan.dicom and scan.dicom.get(name) for name in ("RepetitionTime", "EchoTime")},
+        **dict.fromkeys(["RepetitionTime", "EchoTime"]),
         BitsAllocated=16,
         BitsStored=16,
         HighBit=15,
@@ -84,11 +84,12 @@ def _images(scan: Scan, array: np.ndarray) -> Iterator[Dataset]:
         mapping.add_new("RealWorldValueFirstValueMapped", "US", 0)
         mapping.add_new("RealWorldValueLastValueMapped", "US", LEVELS)
         attributes.RealWorldValueMappingSequence = [mapping]
-    for part in (attributes, placement.orientation, placement.measures, window(array, least=1)):
+    for part in (attributes, placements[0].measures, window(array, least=1)):
         header.update(part)
     for number, (time, place) in enumerate(np.ndindex(array.shape[:2]), 1):
         dataset = instance(header, number)
-        dataset.update(placement.position(place))
+        dataset.update(placements[place].orientation)
+        dataset.update(placements[place].position)
         dataset.AcquisitionNumber = dataset.TemporalPositionIdentifier = time + 1
         dataset.update(_timing(scan.times, time))
         stored = np.rint((array[time, place].astype(float) - float(intercept)) / float(slope))
@@ -122,7 +123,10 @@ def _multiframe(scan: Scan, array: np.ndarray) -> Dataset:
     parts = {"REAL": array.real, "IMAGINARY": array.imag} if array.dtype.kind == "c" else {}
     frames = np.stack([*parts.values()] or [array], axis=2).astype("<f4")
     labels = [*parts] or ["VALUE"]
-    placement, organisation = Placement(scan.geometry), generate_uid(None)
+    placements = [Placement(scan.geometry, n) for n in range(array.shape[1])]
+    organisation = generate_uid(None)
+    orientations = [{"PlaneOrientationSequence": [one.orientation]} for one in placements]
+    crossed = any(one != orientations[0] for one in orientations)
     kind = ["DERIVED", "PRIMARY", "VOLUME", "NONE"]
     span = {
         "DoubleFloatRealWorldValueFirstValueMapped": float(frames.min()),
@@ -130,8 +134,8 @@ def _multiframe(scan: Scan, array: np.ndarray) -> Dataset:
     }
     mappings = [real_values(label, 1.0, 0.0, **span) for label in labels]
     shared = item(
-        PixelMeasuresSequence=[placement.measures],
-        PlaneOrientationSequence=[placement.orientation],
+        PixelMeasuresSequence=[placements[0].measures],
+        **({} if crossed else orientations[0]),
         FrameVOILUTSequence=[window(frames)],
         ParametricMapFrameTypeSequence=[item(FrameType=kind)],
         PixelValueTransformationSequence=[
@@ -148,7 +152,8 @@ def _multiframe(scan: Scan, array: np.ndarray) -> Dataset:
                     DimensionIndexValues=[time + 1, place + 1, part + 1],
                 )
             ],
-            PlanePositionSequence=[placement.position(place)],
+            PlanePositionSequence=[placements[place].position],
+            **(orientations[place] if crossed else {}),
             RealWorldValueMappingSequence=[mappings[part]],
             **_timing_groups(scan.times, time),
         )
