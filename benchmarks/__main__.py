@@ -8,6 +8,7 @@ from benchmarks import (
     calibration,
     coils,
     fidelity,
+    field,
     fits,
     folder,
     hotspot,
@@ -23,7 +24,7 @@ from benchmarks import (
 )
 
 MODULES = (
-    *(real, peers, coils, joint, large, scaling, folder),
+    *(real, peers, coils, joint, field, large, scaling, folder),
     *(trust, fits, fidelity, sharing, strength, hotspot, calibration, pnp),
 )
 PARTS = {part.__name__.split(".")[1]: part for part in MODULES}

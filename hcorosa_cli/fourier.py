@@ -160,3 +160,19 @@ def rotated(image: np.ndarray, angle: float) -> np.ndarray:
         result *= np.exp(2j * np.pi * (cycles if axis == -1 else cycles.T)).astype(np.complex64)
         transform(np.fft.ifft, result, [axis])
     return result if image.dtype.kind == "c" else np.ascontiguousarray(result.real)
+
+
+def resized(image: np.ndarray, shape: Shape) -> np.ndarray:
+    """The image interpolated linearly to `shape` (its last axes), over the same field of view."""
+    for new in reversed(shape):
+        old = image.shape[-1]
+        matrix = interpolator((np.arange(new) + 0.5) * old / new - 0.5, old)
+        values = image.reshape(-1, old) @ matrix.T
+        image = np.moveaxis(values.reshape(*image.shape[:-1], new), -1, -len(shape))
+    return np.ascontiguousarray(image)
+
+
+def interpolator(places: np.ndarray, count: int) -> np.ndarray:
+    """The matrix of linear interpolation from `count` values to `places` among their indices."""
+    distance = abs(places.clip(0, count - 1)[:, None] - np.arange(count))
+    return (1 - distance).clip(0).astype(np.float32)

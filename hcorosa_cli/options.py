@@ -23,7 +23,7 @@ CHOICES = {
     "map_sets": ("auto", "1", "2"),
     "joint": ("auto", "none", "time", "slice"),
 }
-EXTRAS = "maps", "residual", "error", "trajectory", "weights"
+EXTRAS = "maps", "residual", "error", "trajectory", "weights", "field"
 
 
 def _denoiser(name: str, value: Any) -> Any:
@@ -42,7 +42,12 @@ def _function(name: str, value: Any) -> Any:
     return value
 
 
+TIMING = {
+    "dwell": parsing.number(1e-8, 1e-3, unit=" seconds"),
+    "echo_spacing": parsing.number(-0.02, 0.02, unit=" seconds"),
+}
 PARSERS: dict[str, parsing.Parser] = {
+    **TIMING,
     **{name: parsing.choice(choices) for name, choices in CHOICES.items()},
     "method": lambda _, name: find_method(str(name)).name,
     "lam": parsing.number(1e-8, 1e4, ("auto", "best")),
@@ -89,6 +94,8 @@ class Options:
     sigma: float | None = None
     keep_samples: bool = False
     content: str = "auto"
+    dwell: float | None = None
+    echo_spacing: float | None = None
     # A sidecar records the fields above.
     denoiser: Any = field(default=None, repr=False)
     denoiser_name: str = field(default="denoiser", repr=False)
@@ -110,7 +117,7 @@ class Options:
         if (self.method == "pnp") != (self.denoiser is not None):
             pair = Option("method", "pnp"), " and ", Option("denoiser")
             raise OptionError(*pair, " go together; in a checkout, `make denoiser` makes one")
-        if not self.solves and (lacking := set(self.save) - {"trajectory"}):
+        if not self.solves and (lacking := set(self.save) - {"trajectory", "field"}):
             does = "zero filling solves nothing"
             if METHODS[self.method].fill:
                 does = f"{self.method} only fills the gaps in k-space"

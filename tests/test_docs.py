@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 from support import ROOT, snr
 
@@ -12,7 +11,7 @@ from docs import reference
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 EXTENDING = (ROOT / "docs" / "extending.md").read_text("utf-8")
-OFF_RESONANCE, SIGPY, CALLBACK, DENOISER = re.findall(r"(?s)```python\n(.*?)```", EXTENDING)
+MOTION, SIGPY, CALLBACK, DENOISER = re.findall(r"(?s)```python\n(.*?)```", EXTENDING)
 
 
 def test_the_reference_is_current():
@@ -31,16 +30,12 @@ def test_every_parameter_is_documented(function):
 def names():
     """The variables of the first example in extending.md, on which the others build."""
     Path("sample_data").symlink_to(ROOT / "sample_data")
-    exec(OFF_RESONANCE, names := {})
+    exec(MOTION, names := {})
     return names
 
 
-def test_the_example_of_off_resonance(names):
-    stated = [int(figure) for figure in re.findall(r"about (\d+) dB", EXTENDING)]
-    names["phase"] = np.exp(-2j * np.pi * names["ky"][:, None, None] * names["y"])
-    ignored = hc.reconstruct(names["samples"], operator=names["operator"], shape=names["y"].shape)
-    found = [snr(names["image"], image) for image in (names["corrected"], ignored)]
-    assert found == pytest.approx(stated, abs=1)
+def test_the_example_of_motion(names):
+    assert snr(names["image"], names["corrected"]) > 18
 
 
 def test_the_example_of_sigpy(names):

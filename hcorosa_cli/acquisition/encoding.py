@@ -39,6 +39,11 @@ class Encoding(ABC):
     @abstractmethod
     def adjoint(self, samples: np.ndarray) -> np.ndarray: ...
 
+    @property
+    def nominal(self) -> "Encoding":
+        """The encoding by the gradients alone, without any field that it is wrapped in."""
+        return self
+
     def normal(self, maps: np.ndarray) -> Normal | None:
         """Σ_c S_cᴴ EᴴE S_c for maps (coil, set, ...), if that is quicker than E and then Eᴴ."""
         return None

@@ -1,6 +1,7 @@
 """A user's own forward model A, as an encoding for one coil."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -8,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
-from hcorosa_cli.fourier import Shape, resample
+from hcorosa_cli.fourier import Shape, blur, resample
 from hcorosa_cli.notices import DataError, Option
 
 POWER_STEPS = 15
 MARGIN = 1.03  # the power method falls short of the norm, which the solver needs to be at most 1
 ADJOINT_TOLERANCE = 0.02  # a NUFFT's adjoint may be only approximate
+PROBES, BLUR = 4, 2.0  # for the operator's gain at each pixel
+UNEVEN, WEAKEST = 0.6, 0.01  # the gain from which it is evened out, and its least
 Map = Callable[[np.ndarray], np.ndarray]
 
 
@@ -52,8 +55,11 @@ class Operator(Encoding):
         return coarse, samples * gain
 
 
-def normalised(given: Any, shape: Shape, count: int) -> tuple[Operator, float]:
-    """A SciPy or PyLops operator over its norm, and that norm. Its shape and adjoint are tested."""
+def normalised(given: Any, shape: Shape, count: int) -> tuple[Operator, np.ndarray]:
+    """A SciPy or PyLops operator A as E and d, with A = E d and ‖E‖ ≤ 1. It is tested first.
+
+    The image d evens out the operator's gain from pixel to pixel, as surface coils in it have one.
+    """
     from scipy.sparse.linalg import aslinearoperator
 
     name, pixels = Option("operator"), math.prod(shape)
@@ -65,17 +71,54 @@ def normalised(given: Any, shape: Shape, count: int) -> tuple[Operator, float]:
     if tuple(linear.shape) != (count, pixels):
         sizes = f" is {linear.shape[0]} x {linear.shape[1]}, but there are {count} samples, and "
         raise DataError(name, sizes, Option("shape"), f" has {pixels} pixels", role="operator")
+    forward, adjoint = linear.matvec, linear.rmatvec
+    if _is_for_real_images(forward, pixels):
+        forward, adjoint = partial(_of_parts, forward), partial(_to_parts, adjoint)
 
-    def scaled(size: float) -> Operator:
-        forward, adjoint = (partial(_applied, f, size) for f in (linear.matvec, linear.rmatvec))
-        return Operator(partial(forward, (count,)), partial(adjoint, shape), shape, count)
+    def scaled(gain: np.ndarray) -> Operator:
+        pair = partial(_forward, forward, gain), partial(_adjoint, adjoint, gain)
+        return Operator(*pair, shape, count)
 
-    size = MARGIN * _tested_norm(scaled(1))
-    return scaled(size), size
+    size = _tested_norm(plain := scaled(np.ones(shape)))
+    gain = _gain(plain)
+    size = MARGIN * (_tested_norm(scaled(gain)) if np.ptp(gain) else size)
+    return scaled(size * gain), size * gain
 
 
-def _applied(product: Map, size: float, shape: Shape, values: np.ndarray) -> np.ndarray:
-    return np.reshape(product(values.astype(complex).ravel()), shape) / size
+def _forward(product: Map, gain: np.ndarray, image: np.ndarray) -> np.ndarray:
+    return np.ravel(product((image / gain).astype(complex).ravel()))
+
+
+def _adjoint(product: Map, gain: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    return np.reshape(product(samples.astype(complex).ravel()), gain.shape) / gain
+
+
+def _is_for_real_images(forward: Map, pixels: int) -> bool:
+    """Whether the operator drops the imaginary part of its image."""
+    with warnings.catch_warnings(action="ignore"):
+        return not np.any(forward(1j * _white_noise((pixels,), 0).real))
+
+
+def _of_parts(forward: Map, image: np.ndarray) -> np.ndarray:
+    """An operator for real images, on both parts of a complex one."""
+    return forward(image.real) + 1j * forward(image.imag)
+
+
+def _to_parts(adjoint: Map, samples: np.ndarray) -> np.ndarray:
+    """The adjoint of `_of_parts`, from the real part of Aᴴy."""
+    with warnings.catch_warnings(action="ignore"):
+        return adjoint(samples).real + 1j * adjoint(-1j * samples).real
+
+
+def _gain(operator: Operator) -> np.ndarray:
+    """The root of AᴴA's diagonal over its peak, smoothed, from a few probes. 1 if it is even."""
+    probes = [np.sign(_white_noise(operator.shape, seed)) for seed in range(PROBES)]
+    seen = sum(
+        (probe.conj() * operator.apply_adjoint(operator.apply(probe))).real for probe in probes
+    )
+    gain = np.sqrt(blur(np.asarray(seen / np.max(seen), np.float32), BLUR).clip(0))
+    gain = (gain / gain.max()).clip(WEAKEST)
+    return gain if np.quantile(gain, 0.25) < UNEVEN else np.ones(operator.shape)
 
 
 def _tested_norm(operator: Operator) -> float:

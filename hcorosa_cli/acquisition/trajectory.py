@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, wraps
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +19,13 @@ LANCZOS_STEPS = 6
 CACHE_SIZE = 1 << 23  # weights kept for equal trajectories
 
 
-def _cached(compute: Callable[["Trajectory"], np.ndarray]) -> Callable[["Trajectory"], np.ndarray]:
-    """Compute once for equal trajectories: every slice and every trial of λ has the same ones."""
+def _cached(compute: Callable[[Any], np.ndarray]) -> Callable[[Any], np.ndarray]:
+    """Compute once for equal encodings: every slice and every trial of λ has the same ones."""
 
     known: dict[tuple[bytes, Shape], np.ndarray] = {}
 
     @wraps(compute)
-    def cached(self: "Trajectory") -> np.ndarray:
+    def cached(self: Any) -> np.ndarray:
         if (result := known.get((self.key, self.shape))) is None:
             if sum(weights.size for weights in [*known.values()]) > CACHE_SIZE:
                 known.clear()
@@ -33,6 +34,25 @@ def _cached(compute: Callable[["Trajectory"], np.ndarray]) -> Callable[["Traject
         return result
 
     return cached
+
+
+@_cached
+def scaled_weights(encoding: Encoding) -> np.ndarray:
+    """The density compensation w divided by the largest eigenvalue of EᴴwE (by Lanczos)."""
+    density, size = encoding.density_weights, math.prod(encoding.shape)
+    # A chirp has every frequency, and spares importing numpy.random.
+    vector = (np.exp(1j * np.arange(size) ** 2.0) / size**0.5).astype(np.complex64)
+    last, length = 0 * vector, 0.0
+    tridiagonal = np.zeros((LANCZOS_STEPS + 1, LANCZOS_STEPS + 1))
+    for step in range(LANCZOS_STEPS):
+        samples = encoding.forward(vector.reshape(1, *encoding.shape))
+        image = encoding.adjoint(density * samples).ravel()
+        tridiagonal[step, step] = along = float(np.vdot(vector, image).real)
+        image -= along * vector + length * last
+        tridiagonal[step + 1, step] = length = float(np.linalg.norm(image)) + 1e-20
+        last, vector = vector, image / length
+    # The estimate is from below, and the solver diverges if it falls far short.
+    return density / (1.12 * float(np.linalg.eigvalsh(tridiagonal[:-1, :-1])[-1]))
 
 
 class Trajectory(Encoding):
@@ -76,22 +96,8 @@ class Trajectory(Encoding):
         return lambda weights: wide.forward(triangle * wide.adjoint(weights[None]))[0]
 
     @property
-    @_cached
     def weights(self) -> np.ndarray:
-        """The density compensation w divided by the largest eigenvalue of EᴴwE (by Lanczos)."""
-        density, size = self.density_weights, math.prod(self.shape)
-        # A chirp has every frequency, and spares importing numpy.random.
-        vector = (np.exp(1j * np.arange(size) ** 2.0) / size**0.5).astype(np.complex64)
-        last, length = 0 * vector, 0.0
-        tridiagonal = np.zeros((LANCZOS_STEPS + 1, LANCZOS_STEPS + 1))
-        for step in range(LANCZOS_STEPS):
-            image = self.adjoint(density * self.forward(vector.reshape(1, *self.shape))).ravel()
-            tridiagonal[step, step] = along = float(np.vdot(vector, image).real)
-            image -= along * vector + length * last
-            tridiagonal[step + 1, step] = length = float(np.linalg.norm(image)) + 1e-20
-            last, vector = vector, image / length
-        # The estimate is from below, and the solver diverges if it falls far short.
-        return density / (1.12 * float(np.linalg.eigvalsh(tridiagonal[:-1, :-1])[-1]))
+        return scaled_weights(self)
 
     def subset(self, kept: np.ndarray, shape: Shape) -> "Trajectory":
         return Trajectory(self.points[:, kept] * np.divide(self.shape, shape)[:, None], shape)

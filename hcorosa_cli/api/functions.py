@@ -15,6 +15,7 @@ from hcorosa_cli.api.solution import Solution, array_of
 from hcorosa_cli.batch.compare import Comparer
 from hcorosa_cli.batch.discovery import with_companions
 from hcorosa_cli.batch.score import Scorer, load_region
+from hcorosa_cli.batch.study import COMPANIONS as STUDY_COMPANIONS
 from hcorosa_cli.batch.study import Study, Subject, find_subjects
 from hcorosa_cli.io import reader
 from hcorosa_cli.io.paths import digest_of, files_of, locate
@@ -107,6 +108,10 @@ def simulate(
     content: str = Experiment.content,
     fft: str = Experiment.fft,
     fft_norm: str = Experiment.fft_norm,
+    field_map: ArrayOrPath | None = None,
+    dwell: float | None = None,
+    echo_spacing: float | None = None,
+    sample_times: ArrayOrPath | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Undersample an image or fully sampled k-space, and add noise.
 
@@ -153,6 +158,14 @@ def simulate(
         The convention of k-space that is given, as for `reconstruct`.
     fft_norm : str
         The scale of k-space that is given, as for `reconstruct`.
+    field_map : array or path, optional
+        Measure an image under this off-resonance, in Hz.
+    dwell : float, optional
+        As for `reconstruct`.
+    echo_spacing : float, optional
+        As for `reconstruct`.
+    sample_times : array or path, optional
+        As for `reconstruct`.
 
     Returns
     -------
@@ -173,7 +186,7 @@ def simulate(
     0.2
     """
     keywords, notices = dict(locals()), list[Notice]()
-    inputs = _take_inputs(keywords, "image", "mask")
+    inputs = _take_inputs(keywords, "image", "mask", "field_map", "sample_times")
     experiment = Experiment(**keywords)
     scan = reader.read(inputs["image"], experiment.axes, experiment.content, "image", inputs)
     scans, _ = measure.simulate(scan, experiment, notices.append)
@@ -213,6 +226,10 @@ def reconstruct(
     sigma: float | None = None,
     keep_samples: bool = False,
     content: str = Options.content,
+    field_map: ArrayOrPath | None = None,
+    dwell: float | None = None,
+    echo_spacing: float | None = None,
+    sample_times: ArrayOrPath | None = None,
     operator: Any = None,
     callback: Callable[[np.ndarray], object] | None = None,
 ) -> np.ndarray:
@@ -279,9 +296,18 @@ def reconstruct(
         Put the measured samples back in each coil before combining them. It needs a grid.
     content : str
         "kspace", or an "image" to take as a fully sampled scan. "auto" tells by its values.
+    field_map : array or path, optional
+        Off-resonance in Hz, or a raw scan with several echoes, or an EPI with the opposite blips.
+    dwell : float, optional
+        The seconds between a readout's samples. Raw files give their own times.
+    echo_spacing : float, optional
+        The seconds between the rows of an EPI's full grid, negative if it runs bottom up.
+    sample_times : array or path, optional
+        Each sample's own time, in seconds.
     operator : matrix or LinearOperator, optional
         Your own forward model A, from the flattened image of `shape` to the flattened `kspace`.
-        It is anything that `scipy.sparse.linalg.aslinearoperator` takes, of any norm.
+        It is anything that `scipy.sparse.linalg.aslinearoperator` takes, of any norm. With `maps`,
+        it encodes one coil's image, and `kspace` is (coil, sample).
     callback : function, optional
         Called after each iteration with a copy of the present image, in the result's shape and
         units. Slices that have not been reached yet are zero.
@@ -492,7 +518,7 @@ def compare(
     >>> [row["acceleration"] for row in rows], rows[1]["snr"] > rows[0]["snr"]
     ([5.0, 2.5], True)
     """
-    companions = _take_inputs(keywords, "mask", "maps")
+    companions = _take_inputs(keywords, *STUDY_COMPANIONS)
     study = Study.of(keywords, "mask" in companions)
     files = (keywords.get(name) for name in ("region", "denoiser"))
     spared = [locate(os.fspath(one)) for one in files if isinstance(one, str | os.PathLike)]

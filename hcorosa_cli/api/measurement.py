@@ -12,6 +12,7 @@ from hcorosa_cli.data.scan import Raw, Scan, Times
 from hcorosa_cli.data.stack import Stack, stack_of
 from hcorosa_cli.data.values import Index
 from hcorosa_cli.fourier import Shape
+from hcorosa_cli.inspection.field import grid_times
 from hcorosa_cli.inspection.parts import as_complex, with_parts
 from hcorosa_cli.notices import Warn
 
@@ -35,6 +36,9 @@ class Measurement:
         On a grid, which samples count. It has all the axes but `coil`.
     trajectory : ndarray or None
         Off the grid, where the samples lie, as (..., axis). A raw file's is in cycles per pixel.
+    sample_times : ndarray or None
+        When a raw file's samples were taken, in seconds: for each point of the trajectory, or as
+        (row, col) on a grid.
     shape : tuple of int or None
         The size of the image that a raw file's trajectory belongs to.
     noise : ndarray or None
@@ -53,6 +57,7 @@ class Measurement:
     axes: Axes
     mask: np.ndarray | None = field(repr=False)
     trajectory: np.ndarray | None = field(repr=False)
+    sample_times: np.ndarray | None = field(repr=False)
     shape: Shape | None
     noise: np.ndarray | None = field(repr=False)
     calibration: np.ndarray | None = field(repr=False)
@@ -95,13 +100,19 @@ def measurement_of(scan: Scan, axes: Axes | None, warn: Warn) -> Measurement:
                 acs[index] = 0 if (own := lines(at)) is None else own
     # Axes that were only guessed are still to be tested against the data.
     order = names if points is None and (scan.order or not scan.axes) else None
-    bare = scan.raw and raw._replace(noise=None, calibration=None, trajectory=None, held=0)
+    bare = scan.raw and raw._replace(
+        noise=None, calibration=None, trajectory=None, sample_times=None, held=0
+    )
     rest = replace(scan, data=np.empty(0), raw=bare, order=order, as_stored=None, companions={})
     rest.unit, rest.warnings, rest.states = given.unit if given else None, [], {}
     kspace, image = (values, None) if scan.content == "kspace" else (None, values)
     shape, noise, geometry = raw.shape, raw.noise, scan.geometry
+    times = (
+        raw.sample_times if points is not None else grid_times(values.shape[-2:], None, 0, 0, raw)
+    )
+    times = None if times is None else times.squeeze()
     return Measurement(
-        kspace, image, names, mask, points, shape, noise, acs, geometry, scan.times, rest
+        kspace, image, names, mask, points, times, shape, noise, acs, geometry, scan.times, rest
     )
 
 
@@ -121,6 +132,8 @@ def scan_of(given: Measurement) -> Scan:
         scan.raw = scan.raw._replace(trajectory=given.trajectory, shape=given.shape)
     elif given.trajectory is not None:
         scan.companions["trajectory"] = Scan(given.trajectory, unit=rest.unit, name="trajectory")
+    if given.sample_times is not None:
+        scan.companions["sample_times"] = Scan(given.sample_times, name="sample_times")
     return scan
 
 

@@ -81,7 +81,8 @@ class Solution:
         path : path
             The suffix sets the format. A name without one is a folder for a DICOM series.
         also : str or list of str, optional
-            Any of "maps", "residual", "error", "trajectory" and "weights", to write beside it.
+            Any of "maps", "residual", "error", "trajectory", "weights" and "field",
+            to write beside it.
 
         Raises
         ------

@@ -17,9 +17,9 @@ from hcorosa_cli.io.table import bruker_files, recognise, split_name
 from hcorosa_cli.notices import DataError
 from hcorosa_cli.report.figures import is_our_figure
 
-COMPANION_ENDINGS = ("_mask", "_maps", "_trajectory", "_preview")
+COMPANION_ENDINGS = ("_mask", "_maps", "_trajectory", "_field_map", "_sample_times", "_preview")
 """Name endings of the files that go with a scan."""
-DERIVED_IMAGES = "residual", "error", "weights"
+DERIVED_IMAGES = "residual", "error", "weights", "field"
 ENDINGS = ("_kspace", *COMPANION_ENDINGS)
 
 Scans = dict[str, Source]
@@ -66,7 +66,8 @@ def with_companions(inputs: Mapping[str, AnyInput]) -> dict[str, AnyInput | Sour
     if not isinstance(scan, Source) or scan.selector or not scan.path.is_file():
         return found
     stem, near, own = split_name(scan.path)[0], _companions_near(scan.path), sidecar.read(scan.path)
-    for role in ("maps",) if {"mask", "trajectory"} & {*inputs} else ("mask", "maps", "trajectory"):
+    sampling = () if {"mask", "trajectory"} & {*inputs} else ("mask", "trajectory")
+    for role in *sampling, "maps", "field_map", "sample_times":
         if role in inputs or not (other := near.get(f"{stem.removesuffix('_kspace')}_{role}")):
             continue
         record = sidecar.read(other.path)

@@ -4,7 +4,7 @@ from hcorosa_cli.batch.files import FileJob, Files
 from hcorosa_cli.io.outputs import write_outputs
 from hcorosa_cli.io.reader import read
 from hcorosa_cli.io.source import STREAM
-from hcorosa_cli.notices import Notice, Option
+from hcorosa_cli.notices import DataError, Notice, Option
 from hcorosa_cli.report.summary import describe
 from hcorosa_cli.simulation.experiment import Experiment
 from hcorosa_cli.simulation.measure import simulate
@@ -29,6 +29,8 @@ class Simulation(FileJob):
 
     def begin(self) -> None:
         experiment, outputs, asked = self.experiment, self.files.outputs, self.record["asked"]
+        if "field_map" in self.scan.companions and self.scan.content == "kspace":
+            raise DataError("it is k-space, and ", Option("field_map"), " needs an image")
         scans, found = simulate(self.scan, experiment, self.warnings.append)
         kspace = scans["kspace"]
         coils = dict(zip(kspace.axes or (), kspace.data.shape, strict=False)).get("coil", 1)

@@ -22,6 +22,7 @@ from hcorosa_cli.simulation.experiment import Experiment
 
 LISTS = "pattern", "psnr", "sigma", "acceleration", "density"
 """The options of `simulate` that take a list. The last changes fastest."""
+COMPANIONS = "mask", "maps", "field_map", "sample_times"
 SIMULATE = [one.name for one in fields(Experiment) if one.repr]
 # Results have the size of their reference, and only their scores are kept.
 _SETTLED = *SIMULATE, "shape", "save", "preview", "denoiser_name", "operator", "callback"

@@ -14,7 +14,7 @@ from hcorosa_cli.data.axes import BATCH, Axes, as_slices
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.metrics import scored_values
 from hcorosa_cli.notices import DataError, Notice, Option
-from hcorosa_cli.options import Options
+from hcorosa_cli.options import TIMING, Options
 from hcorosa_cli.pipeline.result import Result
 from hcorosa_cli.pipeline.run import run, start
 from hcorosa_cli.process.workers import Workers
@@ -69,6 +69,11 @@ class Trial(Job):
         self.warnings += doubts
         if maps := scan.companions.get("maps"):
             kspace.companions["maps"] = _named(maps, self.condition.experiment.axes)
+        if "field_map" in scan.companions:
+            roles = {"field_map", "sample_times"} & {*scan.companions}
+            kspace.companions |= {role: scan.companions[role] for role in roles}
+            timing = {name: getattr(self.condition.experiment, name) for name in TIMING}
+            methods = [replace(one, **timing) for one in methods]
         if "band" in measured:
             kspace.companions["band"] = measured["band"]
         if methods[0].lam == "best":

@@ -32,7 +32,7 @@ def epi_delays(
     for _ in range(2):
         moved, corrected = points + delays.matrix @ steps, samples * delays.phase_correction(steps)
         halves, pitch = _halves(Trajectory(moved, shape), steps[axis], corrected)
-        (delay, phase), share = _least_edges(halves, pitch, axis)
+        (delay, phase), share = least_edges(halves, pitch, axis)
         if (left := left * share) > 1 - MIN_GAIN:
             delay = phase = 0
             break
@@ -68,7 +68,9 @@ def _at_edge(halves: list[np.ndarray], turn: np.ndarray, axis: int) -> float:
     return float(profile[away > 0.75].sum() / profile[away < 0.25].sum())
 
 
-def _least_edges(halves: list[np.ndarray], pitch: float, axis: int) -> tuple[np.ndarray, float]:
+def least_edges(
+    halves: list[np.ndarray], pitch: float, axis: int, farthest: tuple[float, float] | None = None
+) -> tuple[np.ndarray, float]:
     """The best delay d and phase q, and the total variation with them over that without.
 
     They give the images of the odd and even lines a phase ±φ(x), with φ = 2π d v x - q.
@@ -82,7 +84,7 @@ def _least_edges(halves: list[np.ndarray], pitch: float, axis: int) -> tuple[np.
         return float(np.sqrt(abs(power + (cross * phase).real)).sum()) + 1e-30
 
     # A further π/2 of phase would only swap the object with its ghost.
-    best, reach = np.zeros(2), np.array([FARTHEST, np.pi / 4])
+    best, reach = np.zeros(2), np.array(farthest or (FARTHEST, np.pi / 4))
     for counts in (25, 7), (7, 7), (7, 7), (7, 7):
         spans = np.meshgrid(*(np.linspace(-1, 1, count) for count in counts))
         best = min(best + reach * np.reshape(spans, (2, -1)).T, key=edges)

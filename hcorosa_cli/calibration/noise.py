@@ -51,7 +51,7 @@ def residual_noise(solver: Admm, stage: Stage, block: Block) -> tuple[float, flo
     if not power.size:
         return 0, 0
     # Even noise alone is quieter in some windows, the more so the fewer values they average.
-    values = 3 * np.pi * WINDOW**2 * block.encoding.density
+    values = 2.5 * np.pi * WINDOW**2 * block.encoding.density
     floor = (quantile(power, QUIET) / max(1 - QUIET_SCORE * values**-0.5, 0.6)) ** 0.5
     level = float(power.mean()) ** 0.5
     is_magnitude = given is not None and quantile(given, 0.02) > -1e-5

@@ -14,7 +14,6 @@ from hcorosa_cli.acquisition.sense import Sense, brightness, measure
 from hcorosa_cli.calibration.background import without_background
 from hcorosa_cli.calibration.calibrate import calibrate
 from hcorosa_cli.calibration.coils import Calibration, mix
-from hcorosa_cli.calibration.maps.coarse import resized
 from hcorosa_cli.calibration.maps.support import IN_BACKGROUND
 from hcorosa_cli.calibration.noise import outer_noise
 from hcorosa_cli.calibration.phase import (
@@ -27,7 +26,7 @@ from hcorosa_cli.calibration.phase import (
 from hcorosa_cli.calibration.pooling import shared_start, still_image
 from hcorosa_cli.calibration.symmetry import examine_planes, planes_of
 from hcorosa_cli.data.block import WHOLE, Block, Crop, cropped
-from hcorosa_cli.fourier import to_image
+from hcorosa_cli.fourier import resized, to_image
 from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import DataError, Notice, Option
 from hcorosa_cli.options import Options
@@ -106,20 +105,19 @@ class Problem:
 def pose(block: Block, options: Options, shared: Calibration | None = None) -> Problem:
     """The block's problem. It is calibrated here, unless it has a `shared` calibration."""
     real, noise, verdict, grid = options.model == "real", None, None, block.grid
-    needs_real = Option("range") if options.range else "pnp" if options.method == "pnp" else None
     if grid and block.coils == 1 and block.maps is None:
         kspace, masks = planes_of(grid, block.samples)
         noise, verdict = examine_planes(kspace, masks)
         if block.of_real_image:  # its noise is the real part of noise that is √2 times as strong
             noise, verdict = 2**0.5 * outer_noise(block.samples, grid.distance), "real"
         # A phase too weak to show may still be measured, so whoever asks for it gets it.
-        if options.model == "auto" and (needs_real or block.of_real_image):
+        if options.model == "auto" and (options.range or block.of_real_image):
             real = verdict != "phase"
         elif options.model == "auto":
             real = verdict == "real" and not options.keep_phase
-    if needs_real and not real:
+    if options.range and not real:
         fault = " is for real images, and this one is complex; see "
-        raise DataError(needs_real, fault, Option("model"))
+        raise DataError(Option("range"), fault, Option("model"))
     if not real or noise is None:
         return _sense_problem(block, options.map_sets, shared, real)
     if block.axis != "depth" and (masks == masks[0]).all():

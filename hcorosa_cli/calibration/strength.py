@@ -31,7 +31,7 @@ def lambda_level(data: Acquisition, noise: float, denoises: bool = False) -> flo
         level = gain * noise**NOISE_POWER * encoding.density**DENSITY_POWER
         # With no gaps to fill the task is to remove noise, which takes a λ near σ however small.
         return max(level, SLOPE * noise if encoding.density > DENSE else 0, LEAST)
-    is_kooshball = len(encoding.points) == 3 and isinstance(encoding, Trajectory)
+    is_kooshball = len(encoding.points) == 3 and isinstance(encoding.nominal, Trajectory)
     return _linear_level(KOOSHBALL * noise if is_kooshball else noise, encoding.density)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from hcorosa_cli.batch.compare import Comparer
-from hcorosa_cli.batch.study import LISTS, RECON, SCORE, SIMULATE, Study, find_subjects
+from hcorosa_cli.batch.study import COMPANIONS, LISTS, RECON, SCORE, SIMULATE, Study, find_subjects
 from hcorosa_cli.cli import console
 from hcorosa_cli.cli import parameters as common
 from hcorosa_cli.cli.folders import output_folder
@@ -43,7 +43,9 @@ def _options_of(command: click.Command, names: Collection[str]) -> list[click.Pa
 
 
 BORROWED = {
-    "Undersampling, as in simulate": _options_of(simulate, [*SIMULATE, "mask_from"]),
+    "Undersampling, as in simulate": _options_of(
+        simulate, [*SIMULATE, "mask_from", "field_map", "sample_times"]
+    ),
     "Reconstruction, as in recon": _options_of(recon, [*RECON, "maps"]),
     "Scores, as in score": _options_of(score, [*SCORE, "style"]),
     "Running": _options_of(recon, ["jobs", "scheduler"]),
@@ -79,7 +81,6 @@ def compare(
     figure: Path | None,
     sheet: Path | None,
     mask_from: Source | None,
-    maps: Source | None,
     style: str,
     jobs: str | None,
     scheduler: str | None,
@@ -90,7 +91,8 @@ def compare(
 
     Each SCAN is an image, fully sampled k-space, a raw file, or a folder of them.
     """
-    companions = {role: one for role, one in (("mask", mask_from), ("maps", maps)) if one}
+    named = {role: given.pop(role) for role in COMPANIONS[1:]} | {"mask": mask_from}
+    companions = {role: one for role, one in named.items() if one}
     denoiser, region = given["denoiser"], given["region"] and locate(given["region"])
     spared = [one for one in (denoiser, region) if one]
     if any(one.path == STREAM for one in (*sources, *companions.values(), *spared)):

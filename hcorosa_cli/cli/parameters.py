@@ -53,6 +53,24 @@ fft_option = click.option(
     type=click.Choice(CHOICES["fft"], case_sensitive=False),
     help="The convention of k-space that is given.  [default: auto]",
 )
+
+
+def field_options(command: Any) -> Any:
+    """The flags for off-resonance."""
+    for option in (
+        click.option("--sample-times", type=SOURCE, help="Each sample's time, in seconds."),
+        click.option(
+            "--echo-spacing", metavar="S", help="From one row of an EPI's full grid to the next."
+        ),
+        click.option("--dwell", metavar="S", help="Seconds from one sample to the next."),
+        click.option(
+            "--field-map", type=SOURCE, help="Off-resonance in Hz, or a scan to find it from."
+        ),
+    ):
+        command = option(command)
+    return command
+
+
 format_option = click.option(
     "--format",
     "format_name",

@@ -36,6 +36,7 @@ SECTIONS = {
     "Options": "output mask axes method save preview",
     "Coils and phase": "maps map-sets model keep-phase keep-samples",
     "Trajectories and series": "trajectory shape delays spokes-per-frame joint",
+    "Off-resonance": "field-map dwell echo-spacing sample-times",
     "Tuning, which is rarely needed": (
         "sigma lambda reference tau levels cycles iterations range solver denoiser"
     ),
@@ -110,6 +111,7 @@ def _choice(name: str, text: str) -> Any:
     help="Gradient delays in samples: for each axis, and then for each pair.",
 )
 @click.option("--spokes-per-frame", metavar="N", help="Cut a radial scan into frames.")
+@common.field_options
 @click.option("--like", type=common.SOURCE, help="Take this image's geometry, patient and study.")
 @common.format_option
 @click.option(

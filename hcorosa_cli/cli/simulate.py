@@ -63,6 +63,7 @@ from hcorosa_cli.simulation.patterns import PATTERN_NAMES
 @click.option(
     "--frames", metavar="N", help="First make a moving series of SCAN, as NAME_series.npy."
 )
+@common.field_options
 @common.axes_option
 @common.content_option
 @common.fft_option
@@ -97,6 +98,7 @@ def simulate(
     if kspace == mask == STREAM:
         raise OptionError("only one output can be -, standard output")
     common.check_one_stream(image, mask_from)
+    shared = {role: one for role in ("field_map", "sample_times") if (one := given.pop(role))}
     experiment = Experiment(**given)
 
     def job(
@@ -119,14 +121,13 @@ def simulate(
         if STREAM not in wanted.values():
             outputs["reference"] = common.default_output(folder, f"{name}_reference", format_name)
         inputs = {"image": image, "mask": mask_from} if mask_from else {"image": image}
-        return Simulation(Files(inputs, outputs, [], in_folder, force), own)
+        return Simulation(Files(inputs | shared, outputs, [], in_folder, force), own)
 
     if folder and not folder.is_dir() and (folder == STREAM or split_name(folder)[1]):
         raise OptionError("-o names a folder; name the files with --kspace and --mask")
     if not (kspace or mask) and is_batch(image):
-        found = find_scans(
-            image.path, folder or image.path, *([mask_from.path] if mask_from else [])
-        )
+        others = (one.path for one in (mask_from, *shared.values()) if one)
+        found = find_scans(image.path, folder or image.path, *others)
         scans, masks = subjects_in(image.path, found), pairing(mask_from, "mask", {})
         users_files = {name: scan for name, scan in found.items() if not sidecar.read(scan.path)}
         for name in sorted(users_files.keys() - scans.keys()):

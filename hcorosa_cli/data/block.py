@@ -90,7 +90,7 @@ class Block:
 
     @property
     def has_3d_trajectory(self) -> bool:
-        return isinstance(self.encoding, Trajectory) and len(self.shape) == 3
+        return isinstance(self.encoding.nominal, Trajectory) and len(self.shape) == 3
 
     @cached_property
     def one_sided(self) -> bool:

@@ -59,6 +59,16 @@ class Raw(NamedTuple):
     """Whether the samples are the DFT of a real image, so that even their noise is symmetric."""
     stored_axes: Axes | None = None
     """The user's names for the axes of an array of readouts, if they were heeded."""
+    sample_times: np.ndarray | None = None
+    """When each point of the trajectory was sampled, in seconds from its excitation."""
+    dwell: float | None = None
+    """On a grid, the seconds from one column to the next."""
+    echo_spacing: float | None = None
+    """In an EPI on a grid, the seconds from one row to the next, skipped ones included."""
+    is_conjugate: bool = False
+    """Whether faster spins turn by exp(+2πi f t), as Siemens stores them."""
+    frequency: float = 0
+    """The receiver's centre frequency in Hz, or 0 if it is not known."""
 
 
 @dataclass
@@ -72,7 +82,7 @@ class Scan:
     geometry: Geometry | None = None
     times: Times = field(default_factory=dict)
     unit: str | None = None
-    """The unit of a trajectory, if its file names it."""
+    """The unit of a trajectory or a field map, if its file names it."""
     fft: str | None = None
     """The FFT convention, if it is on record."""
     order: Axes | None = None

@@ -17,7 +17,10 @@ ORIGIN_FIRST = {
     "plain": (-3, -2, -1),
 }
 JUMP = 0.04  # the least jump of the coils' sensitivities that marks a seam
-UNLIKE = 2  # times less alike across the middle than across the edge
+UNLIKE, CLEARLY_UNLIKE = (
+    2,
+    0.12,
+)  # times less alike across the middle than across the edge, and so unlike
 
 
 def detect(size: np.ndarray) -> str:
@@ -67,7 +70,7 @@ def _is_shifted(images: np.ndarray) -> bool:
     in_order = inner < outer - 0.02
     profile = energy.sum(1)
     crosses_edge = profile[[0, -1]].min() > max(profile[len(profile) // 2], 0.03 * profile.mean())
-    out_of_order = crosses_edge and inner > max(UNLIKE * outer, 0.02)
+    out_of_order = crosses_edge and inner > max(UNLIKE * outer, CLEARLY_UNLIKE)
     return bool(out_of_order or _coils_jump(images) or (_is_split(energy) and not in_order))
 
 

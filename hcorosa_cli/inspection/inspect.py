@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hcorosa_cli.calibration.coils import principal_coil
+from hcorosa_cli.calibration.field import filled
 from hcorosa_cli.data.axes import image_axes
-from hcorosa_cli.data.block import WHOLE
+from hcorosa_cli.data.block import WHOLE, cropped
 from hcorosa_cli.data.masks import fit_mask
 from hcorosa_cli.data.scan import Raw, Scan
 from hcorosa_cli.data.stack import Stack
@@ -16,6 +17,8 @@ from hcorosa_cli.fourier import Shape, centred_slice
 from hcorosa_cli.inspection.checks import CHECKS, TRAJECTORY_CHECKS
 from hcorosa_cli.inspection.companions import checked_maps, checked_reference
 from hcorosa_cli.inspection.content import as_kspace, axes_by_maps
+from hcorosa_cli.inspection.conventions import centre_mask
+from hcorosa_cli.inspection.field import checked_times, field_on_grid, grid_times
 from hcorosa_cli.inspection.kspace import KSpace
 from hcorosa_cli.inspection.operators import operator_kspace
 from hcorosa_cli.inspection.parts import as_complex, with_parts
@@ -23,6 +26,7 @@ from hcorosa_cli.inspection.sampling import Sampling, rounding_floor
 from hcorosa_cli.inspection.survey import Survey
 from hcorosa_cli.inspection.trajectories import arrange_samples, with_one_series_axis
 from hcorosa_cli.inspection.volumes import into_slices
+from hcorosa_cli.methods import METHODS
 from hcorosa_cli.notices import DataError, Notice, Option, OptionError, Warn
 from hcorosa_cli.options import Options
 from hcorosa_cli.process.memory import check_memory
@@ -85,6 +89,7 @@ def inspect(scan: Scan, options: Options) -> KSpace:
         sides = [round(side / min(voxel), 2) for side in voxel]
         kspace.voxel = (sides.pop(kspace.readout or 0), *sides)
     kspace = _with_reference(kspace, scan, options)
+    _add_field(kspace, scan, options)
     if "band" in scan.companions:
         kspace.band = scan.companions["band"].array
     if "maps" in scan.companions:
@@ -105,6 +110,31 @@ def _with_reference(kspace: KSpace, scan: Scan, options: Options) -> KSpace:
         )
         kspace.warnings.append(Notice(*ignored))
     return kspace
+
+
+def _add_field(kspace: KSpace, scan: Scan, options: Options) -> None:
+    """Give the k-space its samples' times, and any field map on its own grid."""
+    sampling, raw, given = kspace.sampling, kspace.raw, scan.companions.get("field_map")
+    if sampling.on_grid:
+        stated, timing = scan.companions.get("sample_times"), (options.dwell, options.echo_spacing)
+        times = grid_times(kspace.stack.plane, stated, *timing, raw)
+        if times is not None and stated and "depth" not in kspace.stored_axes:
+            times = centre_mask(times, kspace.fft)
+        sampling.times = times
+    if given is None:
+        return
+    if METHODS[options.method].fill:
+        raise OptionError(
+            f"{options.method} works in k-space, so it takes no ", Option("field_map")
+        )
+    if sampling.on_grid and (kspace.readout != 0 or raw.is_3d):
+        fault = " needs a 3-D scan on a grid as an array whose depth is fully sampled"
+        raise DataError(Option("field_map"), fault)
+    shape = kspace.shape[-3:] if "slice" in kspace.axes else (1, *kspace.shape[-2:])
+    field = np.full((shape[0], *kspace.grid)[-3:], np.nan)
+    cropped(field, raw.crop)[...] = field_on_grid(given, shape, kspace.geometry, kspace.image_axes)
+    kspace.field_map = filled(field).astype(np.float32)
+    checked_times(sampling.times, kspace.field_map, sampling.on_grid)
 
 
 def _refine(kspace: KSpace, shape: Shape) -> None:
@@ -130,6 +160,8 @@ def _with_implied_layout(scan: Scan, options: Options) -> tuple[Scan, Options]:
     raw, given = scan.raw, scan.companions
     if raw and raw.trajectory is not None:
         given = {"trajectory": Scan(raw.trajectory, unit=CYCLES)} | given
+        if raw.sample_times is not None and not (options.dwell or options.echo_spacing):
+            given = {"sample_times": Scan(raw.sample_times)} | given
         raw = raw._replace(crop=WHOLE) if options.shape else raw
         scan = replace(scan, raw=raw, companions=given)
         options = replace(options, axes=None, shape=options.shape or raw.shape)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Measured
+from hcorosa_cli.acquisition.field import OffResonant
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.data.axes import Axes
@@ -45,6 +46,8 @@ class KSpace:
     reference: Stack | None = None
     band: np.ndarray | None = None
     """See `Block.band`."""
+    field_map: np.ndarray | None = None
+    """The off-resonance in Hz, as (slice, row, col) before any crop."""
     gain: float = 1.0
     """The factor that makes the samples those of the unitary DFT."""
     readout: int | None = 0
@@ -146,8 +149,31 @@ class KSpace:
             of_real_image=self.raw.of_real_image,
         )
 
+    def times(self, index: Index) -> np.ndarray | None:
+        """When each of a slice's samples was taken, in seconds, if that is known."""
+        sampling = self.sampling
+        if sampling.times is None:
+            return None
+        mask = sampling.read(self.stack, index)[1]
+        if sampling.trajectory is not None:
+            own = sampling.of_slice(sampling.times, self.stack, index)
+            return own[mask[0]] if mask.any() else own
+        fft = "centered" if "depth" in self.stored_axes else self.fft
+        return sampling.times[conventions.centre_mask(mask, fft)]
+
     def _measured(self, index: Index) -> Measured:
         """A slice's encoding and samples. This is the one place where encodings are built."""
+        encoding, samples = self.nominal(index)
+        if self.field_map is None or (times := self.times(index)) is None:
+            return encoding, samples
+        field = self.field_map
+        if not self.has_3d_trajectory:
+            field = field[index[-1] if "slice" in self.stack.axes else 0]
+        sign = -1 if self.raw.is_conjugate else 1
+        return OffResonant.about_echo(encoding, field, sign * times), samples
+
+    def nominal(self, index: Index) -> Measured:
+        """The same without off-resonance."""
         sampling = self.sampling
         values, mask = sampling.read(self.stack, index)
         if sampling.operator:

@@ -6,6 +6,7 @@ from hcorosa_cli.acquisition.operator import normalised
 from hcorosa_cli.data.scan import Raw, Scan
 from hcorosa_cli.data.stack import stack_of
 from hcorosa_cli.data.values import check_numeric, check_peak, finite
+from hcorosa_cli.fourier import Shape
 from hcorosa_cli.inspection.kspace import KSpace
 from hcorosa_cli.inspection.sampling import Sampling
 from hcorosa_cli.notices import DataError, Option, OptionError
@@ -13,7 +14,7 @@ from hcorosa_cli.options import Options
 
 IN_THE_OPERATOR = (
     "mask",
-    "maps",
+    "field_map",
     "map_sets",
     "trajectory",
     "axes",
@@ -24,7 +25,7 @@ IN_THE_OPERATOR = (
 
 
 def operator_kspace(scan: Scan, options: Options) -> KSpace:
-    """The samples as one vector. They and the operator are divided by the operator's norm."""
+    """The samples as a vector for each coil, with the operator's gain in their maps."""
     if options.shape is None:
         raise OptionError(Option("operator"), " needs ", Option("shape"), ", the image's size")
     for name in IN_THE_OPERATOR:
@@ -34,12 +35,21 @@ def operator_kspace(scan: Scan, options: Options) -> KSpace:
     if options.content == "image":
         raise OptionError(Option("operator"), " takes samples; leave out ", Option("content"))
     check_numeric(scan.array, None)
-    samples = finite(scan.array).reshape(1, -1).astype(complex)
+    maps = _maps(scan.companions.get("maps"), options.shape)
+    if scan.array.size % len(maps):
+        raise DataError(f"its shape is {scan.array.shape}, and the maps have {len(maps)} coils")
+    samples = finite(scan.array).reshape(len(maps), 1, -1).astype(complex)
     if not samples.any():
         raise DataError("every measured sample is zero")
-    operator, size = normalised(options.operator, options.shape, samples.size)
-    check_peak(float(abs(samples).max()) / size)
-    stack = stack_of(samples / size, ("row", "col"))
+    operator, gain = normalised(options.operator, options.shape, samples.shape[-1])
+    check_peak(float(abs(samples).max()) / gain.max())
+    coil = ("coil",) if len(maps) > 1 else ()
+    stack = stack_of((samples if coil else samples[0]) / gain.max(), (*coil, "row", "col"))
+    given = None
+    if "maps" in scan.companions or np.ptp(gain):
+        by_slice = np.moveaxis(maps * (gain / gain.max()), 0, -3).astype(np.complex64)
+        axes = (*("slice",) * (len(options.shape) - 2), *coil, "row", "col")
+        given = stack_of(by_slice if coil else by_slice.squeeze(-3), axes)
     return KSpace(
         stack,
         Sampling(operator=operator),
@@ -49,7 +59,21 @@ def operator_kspace(scan: Scan, options: Options) -> KSpace:
         stack.axes,
         stack.shape,
         strongest=(),
-        phase_coil=np.ones(1),
+        phase_coil=np.ones(len(maps)),
+        maps=given,
         varies=False,
         readout=None if len(options.shape) == 3 else 0,
     )
+
+
+def _maps(given: Scan | None, shape: Shape) -> np.ndarray:
+    """The user's maps as (coil, ...), or those of one even coil."""
+    if given is None:
+        return np.ones((1, *shape))
+    check_numeric(given.array, "maps")
+    if given.array.shape[-len(shape) :] != shape or given.array.ndim > len(shape) + 1:
+        fault = (
+            f"its shape is {given.array.shape}; with an operator it needs the coils, then {shape}"
+        )
+        raise DataError(fault, role="maps")
+    return finite(given.array, role="maps").reshape(-1, *shape)

@@ -28,6 +28,8 @@ class Sampling:
     (2, frame, slice, axis, sample). It has one frame or slice if all share it."""
     given_trajectory: np.ndarray | None = None
     """The trajectory in the user's layout, (..., axis)."""
+    times: np.ndarray | None = None
+    """Each sample's time in seconds: on a centred grid (row, col), or (frame, slice, sample)."""
     delays: Delays | None = None
     """The gradient delays that the trajectory is corrected for."""
     operator: Encoding | None = None
@@ -55,11 +57,13 @@ class Sampling:
     def points(self, kspace: Stack, index: Index) -> np.ndarray:
         """A slice's nominal trajectory and its steps, as (2, axis, sample)."""
         assert self.trajectory is not None
-        where, (frames, slices) = (
-            dict(zip(kspace.axes, index, strict=False)),
-            self.trajectory.shape[1:3],
-        )
-        return self.trajectory[:, where.get("time", 0) % frames, where.get("slice", 0) % slices]
+        return self.of_slice(np.moveaxis(self.trajectory, 0, 2), kspace, index)
+
+    @staticmethod
+    def of_slice(array: np.ndarray, kspace: Stack, index: Index) -> np.ndarray:
+        """A slice's part of an array (frame, slice, ...), which may have one of either for all."""
+        where = dict(zip(kspace.axes, index, strict=False))
+        return array[where.get("time", 0) % len(array), where.get("slice", 0) % array.shape[1]]
 
 
 def padding(present: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from hcorosa_cli.data.axes import BATCH, ORDER, Axes
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.data.stack import Stack, stack_of
 from hcorosa_cli.data.values import check_numeric
+from hcorosa_cli.inspection.field import trajectory_times
 from hcorosa_cli.inspection.points import checked_points, readout_axis, steps_of
 from hcorosa_cli.inspection.sampling import Sampling
 from hcorosa_cli.notices import DataError, Notice, Option, Warn
@@ -25,8 +26,11 @@ def arrange_samples(
     given = _unflattened(
         checked_points(trajectory, options.shape, kspace.voxel, warn), kspace.array
     )
-    # Each point carries its step to the next sample, so that the two are rearranged alike.
-    samples, names, coordinates = _match_axes(kspace, np.concatenate([given, steps_of(given)], -1))
+    rows, stated = options.shape[-2] if options.shape else 0, kspace.companions.get("sample_times")
+    times = trajectory_times(given, rows, stated, options.dwell, options.echo_spacing)
+    # Each point carries its step to the next sample and its time, so all are rearranged alike.
+    extras = [steps_of(given)] if times is None else [steps_of(given), times[..., None]]
+    samples, names, coordinates = _match_axes(kspace, np.concatenate([given, *extras], -1))
     along = readout_axis(coordinates[0, 0, ..., : given.shape[-1]])
     samples = np.moveaxis(samples, len(names) + along, -1)
     coordinates = np.moveaxis(coordinates, 2 + along, -2)
@@ -41,9 +45,10 @@ def arrange_samples(
             samples, coordinates[0], options.spokes_per_frame, warn
         )
         samples, names = (samples, ("time", *names)) if len(samples) > 1 else (samples[0], names)
-    rows = samples.reshape(*samples.shape[: len(names)], 1, -1)
-    stack = stack_of(rows, (*names, "row", "col"))
+    stack = stack_of(samples.reshape(*samples.shape[: len(names)], 1, -1), (*names, "row", "col"))
     flat = coordinates.reshape(*coordinates.shape[:2], -1, coordinates.shape[-1]).swapaxes(2, 3)
+    if times is not None:
+        flat, times = flat[:, :, :-1], flat[:, :, -1]
     points = np.stack(np.split(flat, 2, 2))  # (points or steps, frame, slice, axis, sample)
     assert options.shape
     depth = stack.batch[-1] if "depth" in names else None
@@ -53,7 +58,9 @@ def arrange_samples(
         )
     if depth and _partitions_differ(stack, points):
         stack, points = _as_3d_trajectory(stack, points)
-    return stack, Sampling(trajectory=points, given_trajectory=given)
+        if times is not None:
+            times = np.tile(times, (1, depth // times.shape[1], 1)).reshape(len(times), 1, -1)
+    return stack, Sampling(trajectory=points, given_trajectory=given, times=times)
 
 
 def with_one_series_axis(kspace: Scan, trajectory: Scan) -> tuple[Scan, Scan, int]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from hcorosa_cli import __version__
@@ -15,6 +16,14 @@ SINGLE = "InversionTime", "RepetitionTime", "RepetitionTimeExcitation"
 
 def path_of(output: Path) -> Path:
     return output.with_name(f"{split_name(output)[0]}.json")
+
+
+def unit_of(field_map: Path) -> str | None:
+    """A field map's `Units`, Hz or rad/s, if the JSON beside it states them."""
+    with suppress(OSError, ValueError, RecursionError, AttributeError):
+        unit = json.loads(path_of(field_map).read_bytes()).get("Units")
+        return unit if unit in ("Hz", "rad/s") else None
+    return None
 
 
 def is_free(path: Path) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from hcorosa_cli.data.axes import Axes, is_encoded
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.inspection.content import content_of
+from hcorosa_cli.io import bids
 from hcorosa_cli.io.access import is_raw_file, load
 from hcorosa_cli.io.beside import unused_mask
 from hcorosa_cli.io.source import Source
@@ -18,6 +19,8 @@ COMPANIONS = {
     "trajectory": "trajectory",
     "reference": "image",
     "like": "image",
+    "field_map": "image",
+    "sample_times": "image",
 }
 """What the file of each role holds."""
 Given = Source | np.ndarray | Scan
@@ -47,7 +50,10 @@ def read(
         scan = _played(given, sequence, axes)
     else:
         scan = read_as(given, role, axes)
-    others = {name: read_as(one, name, axes) for name, one in companions.items()}
+    others = {
+        name: _field_map(one, axes) if name == "field_map" else read_as(one, name, axes)
+        for name, one in companions.items()
+    }
     scan.companions = scan.companions | others
     found = content
     if content == "auto":
@@ -70,6 +76,17 @@ def read_as(given: Given, role: str, axes: Axes | None = None) -> Scan:
         return Scan(given, name=role)
     scan = load(given, COMPANIONS.get(role, role), axes_given=bool(axes))
     return _with_users_axes(scan, axes) if role == "kspace" else scan
+
+
+def _field_map(given: Given, axes: Axes | None) -> Scan:
+    """A map with any unit that BIDS states for it, or the k-space to find one from."""
+    if isinstance(given, Scan) or is_raw_file(given):
+        return read(given)
+    scan = read_as(given, "field_map", axes)
+    if scan.array.dtype.kind == "c":
+        return read(given, axes, "kspace")
+    unit = bids.unit_of(given.path) if isinstance(given, Source) else None
+    return replace(scan, content="image", unit=unit)
 
 
 def _played(given: Given, sequence: Source, axes: Axes | None) -> Scan:

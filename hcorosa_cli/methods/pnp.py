@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import islice
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.fourier import Shape, dft, idft
 from hcorosa_cli.methods.base import Estimate, Method, Schedule, Settings
 from hcorosa_cli.notices import DataError, Option, require
+from hcorosa_cli.solver.conjugate import conjugate_gradients
 from hcorosa_cli.solver.term import Solver, bounded
 
 STRETCH = 1 + 15 / 510  # the range that a noisy training image spans, at a noise level of 15/255
+DATA_STEPS = 6
 CONTRACT = "it must take one float32 image of 1 x 1 x rows x cols, and return it denoised"
 
 
@@ -24,19 +27,31 @@ def solve_pnp(solver: Solver, settings: Settings) -> Estimate:
     u = np.zeros_like(x)
     for _ in range(settings.iterations):
         noisy = _consistent(data, x + u, settings.lam) - u
-        middle, span = (noisy.max() + noisy.min()) / 2, (np.ptp(noisy) or 1) / STRETCH
-        x = (denoise((noisy - middle) / span + 0.5) - 0.5) * span + middle
+        x = _denoised(denoise, noisy)
         u = x - noisy
         solver.tick(partial(bounded, x, solver.box))
     return Estimate(bounded(x, solver.box))
 
 
+def _denoised(denoise: Callable[[np.ndarray], np.ndarray], image: np.ndarray) -> np.ndarray:
+    """D on the image's range, stretched to that of its training. It takes each real plane alone."""
+    parts = np.stack([image.real, image.imag]) if image.dtype.kind == "c" else image[None]
+    planes = parts.reshape(-1, *image.shape[-2:])
+    middles = (planes.max((1, 2), keepdims=True) + planes.min((1, 2), keepdims=True)) / 2
+    span = (np.ptp(planes, (1, 2)).max() or 1) / STRETCH
+    clean = np.array([denoise(plane) for plane in (planes - middles) / span + 0.5])
+    parts = ((clean - 0.5) * span + middles).reshape(parts.shape)
+    return parts[0] + np.complex64(1j) * parts[1] if len(parts) == 2 else parts[0]
+
+
 def _consistent(data: Acquisition, image: np.ndarray, lam: float) -> np.ndarray:
-    """The data step, which is exact for one coil on a grid and a gradient step otherwise."""
+    """The data step: exact for one coil on a grid, and otherwise by conjugate gradients."""
     if isinstance(data, Cartesian):
         spectrum = (data.spectrum + lam * dft(image)) / (data.transfer + lam)
         return idft(spectrum, data.shape, data.real)
-    return image + (data.backprojection - data.normal(image)) / (1 + lam)
+    right = data.weighted_backprojection() - data.weighted_normal(image)
+    steps = conjugate_gradients(lambda change: data.weighted_normal(change) + lam * change, right)
+    return image + [0, *islice(steps, DATA_STEPS)][-1]
 
 
 def _called(function: Callable[[np.ndarray], np.ndarray], image: np.ndarray) -> np.ndarray:

@@ -13,10 +13,10 @@ from hcorosa_cli.pipeline.stages import refit_of
 # The standard deviation of the window that measures one coil's residual, in pixels. More coils
 # are as steady in a smaller one.
 WINDOW = 2.0
-QUIET = 0.25  # the quantile of the residual's local power that is taken for noise
-# The power of real noise varies more, and a magnitude's is weaker in the air. So for a real image
-# it is so many times a lower quantile.
-REAL_SPREAD, QUIETEST = 4, 0.02
+# The quantile of the residual's local power that is taken for noise, and its rise with σ: the
+# more noise there is, the more is lost by putting some of it back.
+QUIETEST, RISE = 0.02, 2
+REAL_SPREAD = 4  # the power of real noise varies more, and a magnitude's is weaker in the air
 
 
 def finished(
@@ -61,7 +61,7 @@ def _wiener_gain(
     the image has taken up some of that.
     """
     power = blur(norm(residual) ** 2 / len(residual), WINDOW / len(residual) ** 0.5).clip(1e-30)
-    quiet = quantile(power, QUIET)
+    quiet = quantile(power, min(QUIETEST + RISE * noise, 0.5))
     if problem.is_plain:  # what was masked holds no noise
         unmasked = abs(image + residual[0] / problem.peak) > 1e-5
         quiet = REAL_SPREAD * quantile(power[unmasked], QUIETEST)

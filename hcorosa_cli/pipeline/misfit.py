@@ -38,14 +38,16 @@ def misfit_warnings(
         return
     if problem.data.real and options.range:
         remedy = Notice("widen ", Option("range"))
-    elif options.method == "pnp":  # which has no complex model
-        remedy = Notice("is the image real, and does ", Option("denoiser"), " remove only noise?")
+    elif options.method == "pnp":
+        remedy = Notice("does ", Option("denoiser"), " remove only noise?")
     elif problem.data.real:
         remedy = Notice("try ", Option("model", "complex"))
     elif block.maps is not None:
         remedy = Notice("are ", Option("maps"), " those of this scan, and laid out like it?")
     elif options.operator is not None:
         remedy = Notice("does ", Option("operator"), " model how these samples were measured?")
+    elif block.encoding.frames[0][1].nominal is not block.encoding.frames[0][1]:
+        remedy = Notice("check the sign and the unit of ", Option("field_map"), ", and the times")
     elif not block.grid:
         remedy = Notice("the samples may lie off their trajectory, or the object outside the image")
     elif block.needs_maps:

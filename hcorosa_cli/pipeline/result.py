@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.acquisition.delays import Delays
+from hcorosa_cli.data.block import cropped
 from hcorosa_cli.data.geometry import Geometry, align
 from hcorosa_cli.data.scan import BART_VOLUME, Scan
 from hcorosa_cli.inspection.kspace import KSpace
@@ -31,6 +32,8 @@ class Result:
         """The `image`, and any `residual`, `error` and `zero-filled` that were asked for."""
         dtype = np.complex64 if options.keep_phase else np.float32
         self.images["image"] = np.zeros(kspace.shape, dtype)
+        if "field" in options.save and kspace.field_map is not None:
+            self.images["field"][...] = cropped(kspace.field_map, kspace.raw.crop)
         self.found: dict[str, np.ndarray] = defaultdict(partial(np.full, kspace.batch, None))
         """Each slice's `model`, `lambda`, `sigma`, `sets` and `misfit`, from its main block."""
         self.map_sets: list[np.ndarray] = []

@@ -19,6 +19,7 @@ from hcorosa_cli.methods.pnp import check_denoiser
 from hcorosa_cli.notices import DataError, Option
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.blocks import Span, block_of, cut
+from hcorosa_cli.pipeline.field_maps import check_unit, with_field_map
 from hcorosa_cli.pipeline.joining import joint_axis
 from hcorosa_cli.pipeline.result import Result
 from hcorosa_cli.pipeline.sharing import shared_calibrations
@@ -44,6 +45,7 @@ def start(
     in their method, and each result is as if made alone.
     """
     progress = progress or Progress()
+    scan = with_field_map(scan, methods[0], partial(run, workers=workers))
     pending: deque[tuple[Span, list[Result], Task]] = deque()
     first = max(methods, key=lambda options: (options.denoiser is not None, options.solves))
     blamed = partial(scan.blamed, denoiser=first.denoiser_name)
@@ -87,7 +89,7 @@ def start(
             results.append(Result(scan, kspace, options))
             # Methods share a calibration where they agree in all that it depends on, down to
             # the rounding of compiled kernels.
-            kind = kspace.joint, options.solves, options.method == "pnp"
+            kind = kspace.joint, options.solves
             groups[kind, compiled].append(results[-1])
         for (_, compiled), group in groups.items():
             submit(group, compiled)
@@ -115,7 +117,11 @@ def inspected(scan: Scan, options: Options) -> KSpace:
         raise DataError(Option("keep_samples"), " needs samples on a grid")
     if isinstance(options.denoiser, bytes):
         check_denoiser(options.denoiser, kspace.grid[-2:])
+    if "field" in options.save and kspace.field_map is None:
+        raise DataError("it has no field to save without ", Option("field_map"))
     kspace.sampling.delays = find_delays(kspace, options.delays)
+    if kspace.field_map is not None and scan.companions["field_map"].unit is None:
+        check_unit(kspace)
     return kspace
 
 

@@ -15,6 +15,7 @@ COMPILE_FROM = 2e6
 FORK_FROM = 6e6
 # The most bytes that a solve holds for each pixel: by itself or jointly, and for each coil.
 BYTES, JOINT_BYTES, COIL_BYTES = 300, 600, 40
+FIELD_TERMS = 5  # how many times the work a field map usually makes
 LARGE_BLOCK = 100 << 20  # bytes, from which only one block waits for each worker
 
 
@@ -38,10 +39,15 @@ def start_workers(workers: Workers, kspace: KSpace, spans: list[Span], options: 
     check_memory(scan_bytes + block_bytes)
 
     effort = (coils + 2 if kspace.joint else coils) * options.method_for(kspace.form).effort
+    effort *= 1 if kspace.field_map is None else FIELD_TERMS
     work = sum(map(len, spans)) * pixels * iterations_of(kspace, options) * effort
     most = max(min(len(spans), (memory() - scan_bytes) // block_bytes), 1)
     # One small slice on a grid is a single piece of work, which threads could only delay.
-    is_one_piece = kspace.sampling.on_grid and len(kspace.stack) * pixels * solves < PIECE
+    is_one_piece = (
+        kspace.field_map is None
+        and kspace.sampling.on_grid
+        and len(kspace.stack) * pixels * solves < PIECE
+    )
     pays = work >= FORK_FROM and not is_one_piece
     workers.start(
         1 if options.runs_here else most, pays, ahead=1 if block_bytes > LARGE_BLOCK else 4

@@ -10,7 +10,7 @@ import numpy as np
 from hcorosa_cli import parsing
 from hcorosa_cli.data.axes import Axes, parse_axes
 from hcorosa_cli.notices import Option, OptionError
-from hcorosa_cli.options import CHOICES
+from hcorosa_cli.options import CHOICES, TIMING
 from hcorosa_cli.simulation.coils import COIL_KINDS
 from hcorosa_cli.simulation.patterns import PATTERN_NAMES
 from hcorosa_cli.simulation.trajectories import TRAJECTORIES
@@ -45,6 +45,7 @@ def _partial_fourier(name: str, value: Any) -> float:
 
 
 PARSERS: dict[str, parsing.Parser] = {
+    **TIMING,
     "pattern": parsing.choice(PATTERN_NAMES),
     "density": parsing.share,
     "psnr": parsing.number(-20, 120, unit=" dB"),
@@ -86,6 +87,8 @@ class Experiment:
     content: str = "auto"
     fft: str = "auto"
     fft_norm: str = "ortho"
+    dwell: float | None = None
+    echo_spacing: float | None = None
     noise_name: str = field(default="", repr=False)
     """The scan's name among several, which gives it noise of its own. It changes no mask."""
 

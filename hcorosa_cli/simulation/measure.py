@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.acquisition.delays import Delays
+from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.field import OffResonant
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.trajectory import Trajectory
 from hcorosa_cli.data.axes import Axes, as_slices
 from hcorosa_cli.data.masks import fit_mask
 from hcorosa_cli.data.scan import Raw, Scan
 from hcorosa_cli.data.stack import Stack, chunks, stack_of
 from hcorosa_cli.data.values import Index, check_peak, finite
-from hcorosa_cli.fourier import to_kspace
+from hcorosa_cli.fourier import to_image, to_kspace
 from hcorosa_cli.inspection.axes import slices_last
+from hcorosa_cli.inspection.field import checked_times, field_on_grid, grid_times, trajectory_times
 from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import DataError, Notice, Option, OptionError, Warn
 from hcorosa_cli.process.memory import check_memory
@@ -27,6 +31,8 @@ from hcorosa_cli.simulation.series import moving
 from hcorosa_cli.simulation.trajectories import TRAJECTORIES
 
 ACCURACY = 1e-5  # finer than a reconstruction's, so that it does not share its errors
+Field = tuple[np.ndarray, Scan | None]
+"""A map (slice, row, col) in Hz, and any times that were given with it."""
 
 
 def simulate(
@@ -53,7 +59,7 @@ def simulate(
         image = _subject(scan.named(experiment.axes).stack(), experiment)
         for warning in () if scan.axes or experiment.axes else slices_last(image):
             warn(warning)
-        kspace, sampling, sigma = _measure(image, experiment, warn, mask)
+        kspace, sampling, sigma = _measure(image, experiment, warn, mask, _field(scan, image))
     batch, geometry = image.batch_axes, None if off_grid else scan.geometry
     axes = [axis for axis in batch if axis != "depth" or not off_grid]
     axes += ["coil", "row", "col"] if experiment.coils > 1 else ["row", "col"]
@@ -130,6 +136,7 @@ def _measure(
     experiment: Experiment,
     warn: Warn,
     mask: Scan | None,
+    field: Field | None,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The k-space, its mask or nominal trajectory, and the σ that all slices share."""
     if image.coils > 1:
@@ -154,17 +161,44 @@ def _measure(
     if experiment.off_grid:
         seen = np.array([seen_at(index).astype(np.complex64) for index in image.indices()])
         seen = seen.reshape(*image.batch, *seen.shape[1:])
-        return *_off_grid(seen, image.axes, experiment, sigma * peak), sigma
+        return *_off_grid(seen, image.axes, experiment, sigma * peak, field), sigma
     masks = _masks(image, experiment, warn, mask)
     kspace = np.empty((*image.batch, experiment.coils, *image.plane), np.complex64)
     for index in image.indices():
-        kspace[index] = to_kspace(_noisy(seen_at(index), index, sigma * peak, experiment))
+        seen = seen_at(index)
+        if field:
+            encoding = _off_resonant(
+                Grid(np.ones(image.plane, bool)), None, index, field, experiment
+            )
+            seen = to_image(encoding.forward(seen).reshape(seen.shape))
+        kspace[index] = to_kspace(_noisy(seen, index, sigma * peak, experiment))
     for part in chunks(kspace, -4) if "depth" in image.axes else ():
         part[...] = to_kspace(part, [-4])
     np.copyto(kspace, 0, where=~masks[..., None, :, :])
     if experiment.coils == 1:
         kspace = kspace.reshape(image.shape)
     return kspace, _shared(masks), sigma
+
+
+def _field(scan: Scan, image: Stack) -> Field | None:
+    if not (given := scan.companions.get("field_map")):
+        return None
+    has_slices = "slice" in as_slices(image.axes)
+    shape = image.shape[-3:] if has_slices else (1, *image.plane)
+    return field_on_grid(given, shape, scan.geometry), scan.companions.get("sample_times")
+
+
+def _off_resonant(
+    base: Encoding, path: np.ndarray | None, index: Index, field: Field, experiment: Experiment
+) -> OffResonant:
+    """The encoding of a slice or a volume under the field, on a grid or along a `path`."""
+    (values, given), timing = field, (experiment.dwell, experiment.echo_spacing)
+    if path is None:
+        times = grid_times(base.shape, given, *timing, Raw())
+    else:
+        times = trajectory_times(path, base.shape[-2], given, *timing)
+    own = values if len(base.shape) == 3 else values[index[-1] if len(values) > 1 else 0]
+    return OffResonant.about_echo(base, own, checked_times(times, own, path is None).ravel())
 
 
 def _noisy(clean: np.ndarray, index: Index, sigma: float, experiment: Experiment) -> np.ndarray:
@@ -211,7 +245,7 @@ def _shared(masks: np.ndarray) -> np.ndarray:
 
 
 def _off_grid(
-    seen: np.ndarray, axes: Axes, experiment: Experiment, sigma: float
+    seen: np.ndarray, axes: Axes, experiment: Experiment, sigma: float, field: Field | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The samples (..., coil, readout, sample) of images (..., coil, row, col), and where."""
     rank = 3 if "depth" in axes else 2
@@ -226,7 +260,10 @@ def _off_grid(
     samples = np.empty((*batch, experiment.coils, *paths.shape[1:-1]), np.complex64)
     for index in np.ndindex(batch):
         points = true[index[0] if count > 1 else 0].reshape(-1, rank).T
-        clean = Trajectory(points, shape, ACCURACY).forward(seen[index])
+        encoding: Encoding = Trajectory(points, shape, ACCURACY)
+        if field:
+            encoding = _off_resonant(encoding, paths[0], index, field, experiment)
+        clean = encoding.forward(seen[index])
         samples[index] = _noisy(clean, index, sigma, experiment).reshape(samples[index].shape)
     samples = samples if experiment.coils > 1 else samples[..., 0, :, :]
     return samples, paths if count > 1 else paths[0]

@@ -62,7 +62,7 @@ class DataSplit(DataStep):
         # rises with the number of coils and the sampling density, and from stage to stage.
         coils = min(data.maps.coils, 8)
         self.stiffness = STIFFNESS * coils**0.5 / (1.1 - data.encoding.density) ** 3
-        if isinstance(data.encoding.frames[0][1], Trajectory):
+        if isinstance(data.encoding.frames[0][1].nominal, Trajectory):
             self.stiffness *= OFF_GRID
         elif data.encoding.orthonormal and data.start is not None:  # most gaps are filled already
             self.stiffness *= coils**0.3

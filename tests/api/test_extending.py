@@ -148,3 +148,43 @@ def test_an_images_noise_is_removed(rng):
     brain = sample("brain_axial")[20:120, 20:120]
     noisy = brain + 0.05 * gaussian(rng, brain.shape)
     assert snr(brain, reconstruct(noisy, content="image")) > snr(brain, noisy) + 3
+
+
+def test_an_operator_encodes_one_coil_under_maps_or_holds_surface_coils_itself(scan):
+    from hcorosa_cli.simulation.coils import loop_maps
+
+    image, _, mask = scan
+    maps, one = loop_maps(4, image.shape), masked_fft(mask)
+    noise = 0.01 * np.random.default_rng(0).normal(size=(*maps.shape, 2)) @ [1, 1j]
+    kspace = (fft(maps * image) + noise) * mask
+    least = snr(image, reconstruct(kspace, maps=maps, axes="coil,row,col")) - 3
+    assert (
+        snr(image, reconstruct(kspace[:, mask], operator=one, maps=maps, shape=image.shape)) > least
+    )
+    flat = maps.reshape(4, -1)
+    whole = LinearOperator(
+        (4 * mask.sum(), image.size),
+        lambda x: np.concatenate([one @ coil for coil in flat * x]),
+        lambda y: (flat.conj() * [one.H @ coil for coil in y.reshape(4, -1)]).sum(0),
+        dtype=complex,
+    )
+    assert snr(image, reconstruct(kspace[:, mask], operator=whole, shape=image.shape)) > least
+
+
+def test_an_operator_may_act_on_real_images_only(brain):
+    one = masked_fft(np.ones(brain.shape, bool))
+    real = LinearOperator(
+        one.shape, lambda x: one @ x.real, lambda y: (one.H @ y).real, dtype=complex
+    )
+    assert snr(brain, reconstruct(real @ brain.ravel(), operator=real, shape=brain.shape)) > 35
+
+
+def test_plug_and_play_takes_coils_and_phase(brain):
+    from skimage.restoration import denoise_tv_chambolle
+
+    kspace, _ = simulate(with_phase(brain), "lines", 0.4, coils=4, sigma=0.01)
+    given = {"method": "pnp", "denoiser": lambda x: denoise_tv_chambolle(x, weight=0.02)}
+    found, plain = (
+        reconstruct(kspace, axes="coil,row,col", **g) for g in (given, {"method": "zero-filled"})
+    )
+    assert snr(brain, found) > snr(brain, plain) + 4

@@ -10,7 +10,6 @@ from hcorosa_cli.acquisition.encoding import Encoding, ramp
 from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.acquisition.sense import Sense, measure
 from hcorosa_cli.calibration.centre import LARGEST_REGION
-from hcorosa_cli.fourier import Shape
 from hcorosa_cli.methods.corosa import COILS_TAU, PYRAMID
 from hcorosa_cli.norms import norm, square
 from hcorosa_cli.solver.admm import Admm
@@ -92,19 +91,3 @@ class Coarse:
         central = self.weights * (self.cycles < LARGEST_REGION / 2)
         whole, middle = (float(power @ w / (w.sum() + 1e-30)) for w in (self.weights, central))
         return whole, middle
-
-
-def resized(image: np.ndarray, shape: Shape) -> np.ndarray:
-    """The image interpolated linearly to `shape` (its last axes), over the same field of view."""
-    for new in reversed(shape):
-        old = image.shape[-1]
-        matrix = interpolator((np.arange(new) + 0.5) * old / new - 0.5, old)
-        values = image.reshape(-1, old) @ matrix.T
-        image = np.moveaxis(values.reshape(*image.shape[:-1], new), -1, -len(shape))
-    return np.ascontiguousarray(image)
-
-
-def interpolator(places: np.ndarray, count: int) -> np.ndarray:
-    """The matrix of linear interpolation from `count` values to `places` among their indices."""
-    distance = abs(places.clip(0, count - 1)[:, None] - np.arange(count))
-    return (1 - distance).clip(0).astype(np.float32)

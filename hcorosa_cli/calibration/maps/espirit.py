@@ -7,10 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.calibration.centre import LARGEST_REGION
-from hcorosa_cli.calibration.maps.coarse import Coarse, interpolator
+from hcorosa_cli.calibration.maps.coarse import Coarse
 from hcorosa_cli.calibration.maps.walsh import aligned
 from hcorosa_cli.calibration.noise import noise_edge
-from hcorosa_cli.fourier import Shape, plane, resize_centred, to_kspace
+from hcorosa_cli.fourier import Shape, interpolator, plane, resize_centred, to_kspace
 from hcorosa_cli.norms import unit
 
 KERNEL = 6

@@ -13,9 +13,9 @@ from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.acquisition.normal import GridNormal
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.calibration.centre import LARGEST_REGION
-from hcorosa_cli.calibration.maps.coarse import Coarse, Trial, resized
+from hcorosa_cli.calibration.maps.coarse import Coarse, Trial
 from hcorosa_cli.calibration.maps.walsh import walsh_maps
-from hcorosa_cli.fourier import Shape
+from hcorosa_cli.fourier import Shape, resized
 from hcorosa_cli.norms import norm, square, unit
 from hcorosa_cli.solver.admm import Admm
 

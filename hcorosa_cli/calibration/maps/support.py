@@ -6,8 +6,8 @@ aliases there. Attenuating them assigns that signal to the tissue, as ESPIRiT's 
 
 import numpy as np
 
-from hcorosa_cli.calibration.maps.coarse import Coarse, resized
-from hcorosa_cli.fourier import Shape, blur
+from hcorosa_cli.calibration.maps.coarse import Coarse
+from hcorosa_cli.fourier import Shape, blur, resized
 from hcorosa_cli.norms import norm
 
 # The maps are attenuated below this share of the tissue's brightness, over the number of central

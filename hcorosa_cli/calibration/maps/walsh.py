@@ -7,7 +7,7 @@ import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding, ramp
 from hcorosa_cli.calibration.coils import principal_coil
-from hcorosa_cli.calibration.maps.coarse import resized
+from hcorosa_cli.fourier import resized
 from hcorosa_cli.norms import norm, unit
 
 WINDOW = 0.02  # a Gaussian's width, as a share of the field of view

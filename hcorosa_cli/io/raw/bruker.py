@@ -11,7 +11,6 @@ import numpy as np
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.io.raw.readouts import (
     CONTRAST,
-    EPI,
     LINE,
     MULTIBAND,
     REPETITION,
@@ -80,7 +79,7 @@ def read(source: Source, role: str) -> Scan:
 def _check_supported(param: Parameters) -> None:
     name = f"{param('Method', '')[0]} {param('PULPROG', '')[0]}"
     if re.search(r"EPI|Epi", name):
-        raise DataError(EPI)
+        raise DataError("Bruker's EPI is not supported")
     if param("PVM_MbEncAccelFactor", 1)[0] > 1:
         raise DataError(MULTIBAND)
     if OFF_GRID.search(name):

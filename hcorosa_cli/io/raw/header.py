@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hcorosa_cli.io.raw.readouts import UNKNOWN, Space
+from hcorosa_cli.io.raw.readouts import UNKNOWN, Space, Trapezoid
 from hcorosa_cli.notices import DataError
 
 Element = ElementTree.Element
@@ -52,6 +52,15 @@ def user_count(root: Element, name: str) -> int:
     """The value of the `userParameterLong` with this name, or 0."""
     entries = root.findall("userparameters/userparameterlong")
     return next((int(value(e, "value")) for e in entries if word(e, "name") == name.lower()), 0)
+
+
+def trapezoid(encoding: Element) -> Trapezoid | None:
+    """The readout gradient, if the trajectory's description says that its ramps are sampled."""
+    entries = encoding.findall("trajectorydescription/*")
+    stated = {word(entry, "name"): value(entry, "value") for entry in entries}
+    names = "rampuptime", "flattoptime", "rampdowntime", "acqdelaytime", "numsamples", "dwelltime"
+    up, flat, down, delay, count, dwell = (stated.get(name, 0) for name in names)
+    return Trapezoid(up, flat, down, delay, count * dwell) if up > delay and count * dwell else None
 
 
 def encodings(root: Element) -> list[Element]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from hcorosa_cli.io.raw.readouts import (
     CONTRAST,
-    EPI,
     PHASE,
     REPETITION,
     SET,
@@ -58,7 +57,7 @@ def find_images(readouts: Readouts) -> Images:
     for tag in lines["user"], lines["reverse"]:
         frames = _split_by_tag(frames, number(places, steps), number(tag))
     if on_grid and number(frames, places, lines["reverse"]).max() > number(frames, places).max():
-        raise DataError(f"an image's lines are read in both directions; {EPI}")
+        raise DataError("some of an image's lines are read in both directions, and others in one")
 
     # Where the counters repeat, only the samples can tell an average from another image.
     keys = number(frames, places, steps, lines["average"])

@@ -12,10 +12,10 @@ from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.io.arrays.hdf5 import open_file
 from hcorosa_cli.io.raw import header, pulseq
 from hcorosa_cli.io.raw.gating import bin_cardiac_phases
+from hcorosa_cli.io.raw.images import occurrence
 from hcorosa_cli.io.raw.readouts import (
     AS_ARRAYS,
     CONTRAST,
-    EPI,
     FRAME_COUNTERS,
     LINE,
     MULTIBAND,
@@ -45,6 +45,7 @@ class Flag(IntEnum):
     CALIBRATION = 20
     CALIBRATION_AND_IMAGING = 21
     REVERSE = 22
+    PHASE_CORRECTION = 24
     SURFACE_COIL = 29
 
 
@@ -96,8 +97,6 @@ def read(source: Source, role: str) -> Scan:
     encodings = header.encodings(root)
     encoding = encodings[min(lines["space"][rows].max(initial=0), len(encodings) - 1)]
     kind = header.word(encoding, "trajectory")
-    if kind == "epi" and not source.sequence:
-        raise DataError(EPI)
     if header.value(encoding, "parallelImaging/multiband/multiband_factor") > 1:
         raise DataError(MULTIBAND)
     paths = list(fetch("traj", rows[:BLOCK]))
@@ -112,8 +111,20 @@ def read(source: Source, role: str) -> Scan:
         partial(fetch, "traj") if off_grid else None,
         header.word(encoding, "parallelImaging/calibrationMode") in ("separate", "external"),
         header.value(root, "acquisitionSystemInformation/relativeReceiverNoiseBandwidth") or 1,
-        [Notice(warning)] if off_grid is None and kind not in ("", "cartesian") else [],
+        [Notice(warning)] if off_grid is None and kind not in ("", "cartesian", "epi") else [],
     )
+    gradient = None if source.sequence else header.trapezoid(encoding)
+    spacing = 1e-3 * header.value(root, "sequenceParameters/echo_spacing")
+    readouts = replace(
+        readouts,
+        trapezoid=gradient,
+        echo_spacing=1e-6 * sum(gradient[:3]) if gradient else spacing,
+        is_conjugate=is_siemens,
+        frequency=header.value(root, "experimentalConditions/H1resonanceFrequency_Hz"),
+    )
+    if kind == "epi" and off_grid:  # each readout starts where the one before it ended
+        trains = number(lines["frame"], lines["slice"], lines["kind"], lines["average"])
+        lines["start"] = occurrence(trains) * (1000 * readouts.echo_spacing or np.nan)
     if has_low_gain:
         readouts.warnings.append(Notice(LOW_GAIN))
     if not is_siemens:
@@ -172,6 +183,7 @@ def _lines(heads: Any) -> tuple[np.ndarray, bool]:
         flag(Flag.CALIBRATION_AND_IMAGING),
     )
     lines["reverse"], lines["coils"] = flag(Flag.REVERSE), heads["active_channels"]
+    lines["navigator"] = flag(Flag.PHASE_CORRECTION)
     lines["samples"], lines["centre"] = heads["number_of_samples"], heads["center_sample"]
     lines["space"], lines["dwell"] = heads["encoding_space_ref"], heads["sample_time_us"]
     lines["discard"] = np.column_stack([heads["discard_pre"], heads["discard_post"]])

@@ -19,7 +19,7 @@ class Spokes(NamedTuple):
     samples: np.ndarray
     """(frame, slice, coil, spoke, sample), with one slice if the trajectory is 3-D."""
     points: np.ndarray
-    """(frame, slice, spoke, sample, axis) in cycles per pixel, with axes ([depth,] row, col)."""
+    """(frame, slice, spoke, sample, axis): ms, then ([depth,] row, col) in cycles per pixel."""
     sides: np.ndarray
     """(x, y, z) of the image that holds the object."""
     kept: np.ndarray
@@ -54,18 +54,25 @@ def gather(readouts: Readouts, images: Images) -> Spokes:
         else:
             rank, thirds = 3, zip(paths.items(), levels / sides[2], strict=True)
             paths = {row: np.insert(path, 2, third, 1) for (row, path), third in thirds}
-    data, points = _by_frame_and_slice(readouts, paths, frames, places)
+    timed = {row: np.column_stack([path, _times(readouts, row)]) for row, path in paths.items()}
+    data, points = _by_frame_and_slice(readouts, timed, frames, places)
     if rank == 2 and is_3d:
         before = sides[2] // 2 + levels.min()
         widths = [(0, 0), (before, sides[2] - before - data.shape[1]), *[(0, 0)] * 3]
         check_memory(3 * data.nbytes * sides[2] / data.shape[1])
         data = to_image(np.pad(data, widths), [1])[:, centred_slice(sides[2], kept[2])]
         points, sides[2] = points[:, :1], kept[2]
-    middle = data[0, data.shape[1] // 2], points[0, points.shape[1] // 2]
+    middle = data[0, data.shape[1] // 2], points[0, points.shape[1] // 2, ..., :-1]
     # Enlarging a 3-D matrix is costly, and the object's width says little about a thin slab.
     if (width := _object_width(*middle)) > (1.2 * sides.max() if rank == 3 else 0):
         sides[:rank] = np.maximum(sides[:rank], width)
     return Spokes(data, points[..., ::-1], sides, kept, voxel, is_3d, unit)
+
+
+def _times(readouts: Readouts, row: int) -> np.ndarray:
+    """The milliseconds from the excitation to each sample. They are all alike if unknown."""
+    line = readouts.lines[row]
+    return (line["start"] + line["dwell"] / 1000 * np.arange(line["samples"]))[readouts.kept(row)]
 
 
 def _by_frame_and_slice(

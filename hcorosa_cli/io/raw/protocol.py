@@ -8,9 +8,9 @@ import numpy as np
 from hcorosa_cli.io.raw.readouts import (
     AS_ARRAYS,
     CONTRAST,
-    EPI,
     MULTIBAND,
     Space,
+    Trapezoid,
     listed,
     listed_by_frame,
 )
@@ -18,6 +18,7 @@ from hcorosa_cli.notices import DataError, Notice
 
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
 INVERTED = 1, 2  # of sPrepPulses.ucInversion
+TRAPEZOIDAL = 2  # of alRegridMode
 Measurement = dict[str, Any]
 
 
@@ -47,8 +48,17 @@ def check_supported(scan: Measurement) -> None:
         raise DataError(MULTIBAND)
     if kind := TRAJECTORIES.get(setting(scan, "sKSpace.ucTrajectory")):
         raise DataError(f"it is {kind}, and twix stores no trajectory; ", *AS_ARRAYS)
-    if "ep2d" in str(setting(scan, "tSequenceFileName")).lower():
-        raise DataError(EPI)
+
+
+def trapezoid_of(scan: Measurement) -> Trapezoid | None:
+    """The readout gradient, if the protocol says that its ramps are sampled."""
+
+    def first(name: str) -> float:
+        return float(np.ravel(setting(scan, name, "Meas"))[0] or 0)
+
+    parts = "Rampup", "Flattop", "Rampdown", "DelaySamples"
+    times = [*(first(f"alRegrid{part}Time") for part in parts), first("aflRegridADCDuration")]
+    return Trapezoid(*times) if first("alRegridMode") == TRAPEZOIDAL and times[-1] else None
 
 
 def space_of(scan: Measurement) -> Space:

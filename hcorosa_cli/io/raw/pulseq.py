@@ -285,6 +285,9 @@ def _set_times(
     """Set each frame's TE, TR and TI, with TE and TI at the sample nearest the k-space centre."""
     if not np.ptp(lines["stamp"]):  # a scanner's own stamps also count the waits for triggers
         lines["stamp"] = sequence.stamps[events]
+    first, last = (sequence.echo_times[starts[rows] + n] for n in (0, lines["samples"][rows] - 1))
+    lines["start"][rows] = first
+    lines["dwell"][rows] = 1000 * (last - first) / (lines["samples"][rows] - 1).clip(1)
     distances = [np.linalg.norm(points, axis=1) for points in paths]
     frames, least = number(lines["frame"][rows]), np.array([d.min() for d in distances])
     for frame in range(frames.max() + 1):

@@ -9,7 +9,6 @@ import numpy as np
 
 from hcorosa_cli.notices import Notice, Option
 
-EPI = "EPI is not supported"
 MULTIBAND = "multiband (simultaneous multi-slice) scans are not supported"
 SLABS = "3-D scans of several slabs are not supported"
 AS_ARRAYS = "save its samples and trajectory as arrays, and pass ", Option("trajectory")
@@ -30,11 +29,13 @@ LINE = np.dtype(
     [
         ("kind", "u1"),
         ("reverse", "?"),
+        ("navigator", "?"),  # an EPI's line for phase correction
         ("coils", "i4"),
         ("samples", "i4"),
         ("centre", "i4"),  # the echo's sample, or 0 if unknown
         ("discard", "i4", 2),  # samples at the start and at the end
-        ("dwell", "f4"),  # 0 if unknown
+        ("dwell", "f4"),  # microseconds, or 0 if unknown
+        ("start", "f4"),  # milliseconds from the excitation to the first sample, or 0
         ("space", "i4"),
         ("step", "i4", 2),  # the counters of the two phase encodings
         ("centre_step", "i4", 2),  # their values at the centre of k-space, or 0 if unknown
@@ -70,6 +71,18 @@ class Space(NamedTuple):
         return np.where(self.wanted_matrix > 0, self.wanted_view / self.wanted_matrix.clip(1), 0)
 
 
+class Trapezoid(NamedTuple):
+    """A readout gradient whose ramps are sampled too, in microseconds."""
+
+    up: float
+    flat: float
+    down: float
+    delay: float
+    """From its start to that of the sampling."""
+    duration: float
+    """Of the sampling."""
+
+
 @dataclass(frozen=True)
 class Readouts:
     lines: np.ndarray
@@ -83,6 +96,12 @@ class Readouts:
     noise_bandwidth: float = 1.0
     """The receiver's noise bandwidth, relative to the sampling rate."""
     warnings: list[Notice] = field(default_factory=list)
+    trapezoid: Trapezoid | None = None
+    echo_spacing: float = 0
+    """The seconds between an EPI's readouts, or 0 if unknown."""
+    is_conjugate: bool = False
+    frequency: float = 0
+    """Both as in `Raw`."""
 
     @property
     def has_3d_trajectory(self) -> bool:

@@ -27,6 +27,7 @@ from hcorosa_cli.io.raw.protocol import (
     setting,
     space_of,
     times_of,
+    trapezoid_of,
 )
 from hcorosa_cli.io.raw.readouts import (
     LINE,
@@ -90,6 +91,8 @@ def read(source: Source, role: str) -> Scan:
     readouts = Readouts(
         _lines(scan), [space_of(scan)], fetch, None, separate, NOISE_BANDWIDTH, notes
     )
+    frequency = setting(scan, "sTXSPEC.asNucleusInfo.0.lFrequency")
+    readouts = replace(readouts, is_conjugate=True, frequency=float(frequency))
     readouts = _with_pulseq(readouts, scan, source)
     lines = readouts.lines
     # A scan without noise lines takes those of the last earlier measurement with as many coils.
@@ -111,7 +114,9 @@ def _with_pulseq(readouts: Readouts, scan: Measurement, source: Source) -> Reado
     """The readouts, with the encoding from the .seq file if the scan is a Pulseq scan."""
     if not (source.sequence or is_pulseq(scan)):
         check_supported(scan)
-        return readouts
+        gradient = trapezoid_of(scan)
+        spacing = setting(scan, "lEchoSpacing", "Meas") or (sum(gradient[:3]) if gradient else 0)
+        return replace(readouts, trapezoid=gradient, echo_spacing=1e-6 * spacing)
     variant = str(setting(scan, "tSequenceVariant", "Dicom")).lower()
     known = variant if re.fullmatch("[0-9a-f]{32}", variant) else None
     if path := pulseq.find_sequence(source.path, source.sequence, known):
@@ -198,6 +203,7 @@ def _lines(scan: Measurement) -> np.ndarray:
     if flag("SLICE_ACCEL_REFSCAN").any():
         raise DataError(MULTIBAND)
     lines["reverse"], lines["coils"] = flag("REFLECT"), heads["UsedChannels"]
+    lines["navigator"] = flag("PHASCOR")
     lines["samples"], lines["centre"] = heads["SamplesInScan"], heads["CenterCol"]
     lines["discard"] = columns(heads["CutOff"], "Pre Post")
     lines["step"] = columns(counters, "Lin Par")

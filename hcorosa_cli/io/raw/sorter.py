@@ -13,6 +13,7 @@ from hcorosa_cli.data.scan import Raw, Scan
 from hcorosa_cli.data.stack import Stack
 from hcorosa_cli.data.values import Index
 from hcorosa_cli.fourier import centred_slice
+from hcorosa_cli.io.raw import epi
 from hcorosa_cli.io.raw.bipolar import with_true_directions
 from hcorosa_cli.io.raw.counters import with_true_counters
 from hcorosa_cli.io.raw.grid import Grid, Lines
@@ -29,12 +30,19 @@ def sort(readouts: Readouts, role: str) -> Scan:
     if role != "kspace":
         raise DataError("it holds raw k-space, which only ", Option("kspace"), " takes")
     readouts = readouts.without_discarded()
+    was_epi, spacing = False, None
     if not readouts.fetch_points:
+        readouts = epi.on_even_steps(readouts)
+        if was_epi := epi.is_epi(readouts):
+            readouts, spacing = epi.in_one_direction(readouts), epi.row_spacing(readouts)
         readouts = with_true_directions(with_true_counters(readouts))
     images = find_images(readouts)
     scan = (_non_cartesian if readouts.fetch_points else _cartesian)(readouts, images)
     scan.warnings = list(dict.fromkeys(readouts.warnings))
     scan.times = frame_times(readouts, images)
+    assert scan.raw
+    raw = scan.raw._replace(is_conjugate=readouts.is_conjugate, frequency=readouts.frequency)
+    scan.raw = raw._replace(echo_spacing=spacing, dwell=None) if was_epi else raw
     return scan
 
 
@@ -89,6 +97,11 @@ def _cartesian(readouts: Readouts, images: Images) -> Scan:
     shares_acs = images.separate or 0 < len(set(images.frames[images.reference])) < frames
     calibration = (lambda index: kspace(index, True)) if shares_acs else None
     raw = Raw((rows, cols), _noise(readouts, images), calibration, grid.is_3d, held=held)
+    imaging = readouts.lines[images.imaging]
+    if not (grid.is_3d or imaging["reverse"].any()):
+        raw = raw._replace(
+            dwell=1e-6 * float(imaging["dwell"][0] * grid.samples / plane[1]) or None
+        )
     geometry, whole = (
         place(readouts, images, grid.kept, grid.voxel, order),
         stack.unfolded(images.echoes),
@@ -113,13 +126,16 @@ def _non_cartesian(readouts: Readouts, images: Images) -> Scan:
     spokes = gather(readouts, images)
     axes = "time", "slice", "coil", "row", "col"
     shape, kept = (
-        sizes[: spokes.points.shape[-1]][::-1].tolist() for sizes in (spokes.sides, spokes.kept)
+        sizes[: spokes.points.shape[-1] - 1][::-1].tolist() for sizes in (spokes.sides, spokes.kept)
     )
     points = spokes.points
     for axis in (1, 0):  # images that share their trajectory get one
-        points = points if np.ptp(points, axis).max() > 1e-4 else points.take([0], axis)
+        points = points if np.ptp(points[..., 1:], axis).max() > 1e-4 else points.take([0], axis)
+    points, times = points[..., 1:], points[..., 0] / 1000
     crop, noise = tuple(map(centred_slice, shape, kept)), _noise(readouts, images)
     raw = Raw(crop, noise, None, spokes.is_3d, points, tuple(shape), spokes.unit)
+    is_timed = (np.ptp(times, -1) > 0).all()
+    raw = raw._replace(sample_times=times if is_timed else None)
     geometry = place(readouts, images, spokes.kept, spokes.voxel, (1, 0, 2))
     if images.echoes == 1:
         return Scan(spokes.samples, axes, raw, geometry=geometry)
@@ -127,7 +143,8 @@ def _non_cartesian(readouts: Readouts, images: Images) -> Scan:
     def apart(array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, min(images.echoes, len(array)), *array.shape[1:])
 
-    raw = raw._replace(trajectory=apart(points))
+    # All echoes are timed as the first, from their own centre of k-space.
+    raw = raw._replace(trajectory=apart(points), sample_times=times[0] if is_timed else None)
     return Scan(apart(spokes.samples), ("time", "echo", *axes[1:]), raw, geometry=geometry)
 
 

@@ -98,7 +98,7 @@ def test_a_study_with_scans_that_are_refused(run, images):
     np.save("study/1/pdata/image.npy", rss(images))
     done = run(f"recon --kspace study {FILLED} out", status=1)
     assert done.stdout == "out/1_zero-filled.npy\n"
-    assert "study/2: EPI" in done.stderr
+    assert "study/2: Bruker's EPI" in done.stderr
     assert "holds 30 readouts, and its parameters describe 40" in done.stderr
 
 

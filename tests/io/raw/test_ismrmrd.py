@@ -138,18 +138,9 @@ def test_a_separate_reference_serves_only_the_maps_and_noise_whitens(run, coil_i
     assert scores[1] > max(scores[0] + 3, 20)
 
 
-@pytest.mark.parametrize(
-    ("trajectory", "flag", "name"),
-    [("epi", None, "EPI"), ("cartesian", "REVERSE", "EPI"), ("spiral", None, "spiral")],
-)
-def test_what_is_not_supported_is_refused_by_name(trajectory, flag, name, run):
-    write(
-        [(np.ones((1, 8)), {"y": y, "flag": y % 2 and flag}) for y in range(8)],
-        (8, 8, 1),
-        (8, 8, 1),
-        trajectory,
-    )
-    assert name in run("recon --kspace scan.h5", status=1).stderr
+def test_a_spiral_with_no_trajectory_is_refused_by_name(run):
+    write([(np.ones((1, 8)), {"y": y}) for y in range(8)], (8, 8, 1), (8, 8, 1), "spiral")
+    assert "spiral" in run("recon --kspace scan.h5", status=1).stderr
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import nibabel
 import numpy as np
 import pydicom
 import pytest
-from support import fft, gaussian, rss, snr
+from support import exact_dft, fft, gaussian, rss, snr
 from twix import CORRECTED, NOISE, PHASE_CORRECTION, REFERENCE, REFLECT, measurement, write
 
 from hcorosa_cli.io.access import load
@@ -95,7 +95,6 @@ def test_pulseq_has_its_own_matrix(run, images):
 @pytest.mark.parametrize(
     ("change", "flags", "name"),
     [
-        ({}, REFLECT, "EPI"),
         ({"sSliceAcceleration.lMultiBandFactor": 2}, 0, "multiband"),
         ({"sKSpace.ucTrajectory": 2}, 0, "radial"),
     ],
@@ -309,3 +308,29 @@ def test_absurdly_many_cardiac_phases_are_refused(kspace):
     write_cine(kspace, (1, 1), 10**6)
     with pytest.raises(ValueError, match=r"1,000,000 cardiac phases.* up to 128"):
         load(locate("meas.dat"), "kspace")
+
+
+@pytest.mark.parametrize("navigators", [0, 3])
+def test_a_product_epi_loses_its_ramps_and_ghost_and_takes_a_field(navigators, images):
+    import hcorosa_cli as hc
+
+    times, shift = 28 + 6 * (np.arange(64) + 0.5), 3
+    area = np.cumsum(np.interp(np.arange(441), [0, 120, 320, 440], [0, 1, 1, 0]))
+    along = (np.interp(times, np.arange(441) + 0.5, area) - area[220]) / (area[412] - area[28])
+    lines = []
+    for number, row in enumerate([20] * navigators + [*range(40)]):
+        sign, flags = (-1) ** number, PHASE_CORRECTION * (number < navigators)
+        points = np.stack([np.full(64, row / 40 - 0.5), sign * along + 0.002], 1)
+        points[:, 1] += 0.004 * sign
+        samples = images.reshape(len(images), -1) @ exact_dft(points, (40, 32)).T
+        fields = {"lin": row, "centre": 32, "flags": flags | REFLECT * (sign < 0)}
+        lines.append((samples * np.exp(0.2j * sign), fields))
+    names = "Mode", "RampupTime", "FlattopTime", "RampdownTime", "DelaySamplesTime"
+    entries = zip(names, (2, 120, 200, 120, 28), strict=True)
+    text = "".join(f'<ParamLong."alRegrid{name}"> {{ {value} }}\n' for name, value in entries)
+    write(measurement(lines, texts={"Meas": text + '<ParamDouble."aflRegridADCDuration"> { 384 }'}))
+    plain = hc.reconstruct("meas.dat", method="zero-filled")
+    assert snr(rss(images), plain * np.linalg.norm(images) / np.linalg.norm(plain)) > 20
+    field = np.full((40, 32), shift / 40 / 440e-6)
+    moved = hc.reconstruct("meas.dat", method="zero-filled", field_map=field)
+    assert snr(np.roll(plain, shift, 0), moved) > 40
