@@ -162,3 +162,12 @@ class Options:
     def record(self) -> dict[str, Any]:
         """The options as a sidecar holds them."""
         return {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
+
+
+def each_method(given: dict[str, Any]) -> list[Options]:
+    """The options of each method that is listed. A denoiser is for pnp alone."""
+    if not (listed := parsing.items(given.pop("method", Options.method))):
+        raise OptionError(Option("method"), " needs at least one value")
+    names = dict.fromkeys(find_method(str(name)).name for name in listed)
+    others = given | {"denoiser": None} if "pnp" in names else given
+    return [Options(name, **(given if name == "pnp" else others)) for name in names]

@@ -81,7 +81,7 @@ def read(
     notices = [warning for one in (scan, *scan.companions.values()) for warning in one.warnings]
     with scan.blamed(), scan.unchanged():
         check_memory(16 * np.prod(scan.data.shape, dtype=float))
-        measurement = measurement_of(scan, options.axes, notices.append)
+        measurement = measurement_of(scan, scan.overruled(options).axes, notices.append)
     _warn(notices)
     return measurement
 
@@ -230,6 +230,7 @@ def reconstruct(
     dwell: float | None = None,
     echo_spacing: float | None = None,
     sample_times: ArrayOrPath | None = None,
+    calibration_scan: ArrayOrPath | None = None,
     operator: Any = None,
     callback: Callable[[np.ndarray], object] | None = None,
 ) -> np.ndarray:
@@ -304,6 +305,8 @@ def reconstruct(
         The seconds between the rows of an EPI's full grid, negative if it runs bottom up.
     sample_times : array or path, optional
         Each sample's own time, in seconds.
+    calibration_scan : array or path, optional
+        Central k-space that was measured apart, with any contrast, for the maps or GRAPPA's kernel.
     operator : matrix or LinearOperator, optional
         Your own forward model A, from the flattened image of `shape` to the flattened `kspace`.
         It is anything that `scipy.sparse.linalg.aslinearoperator` takes, of any norm. With `maps`,

@@ -105,6 +105,7 @@ def measurement_of(scan: Scan, axes: Axes | None, warn: Warn) -> Measurement:
     )
     rest = replace(scan, data=np.empty(0), raw=bare, order=order, as_stored=None, companions={})
     rest.unit, rest.warnings, rest.states = given.unit if given else None, [], {}
+    rest.settings = {name: value for name, value in scan.settings.items() if name != "axes"}
     kspace, image = (values, None) if scan.content == "kspace" else (None, values)
     shape, noise, geometry = raw.shape, raw.noise, scan.geometry
     times = (

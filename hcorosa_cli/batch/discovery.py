@@ -12,12 +12,21 @@ from hcorosa_cli.io import sidecar
 from hcorosa_cli.io.access import is_vendors_raw, stated_content
 from hcorosa_cli.io.foreign import is_foreign_scan
 from hcorosa_cli.io.paths import visible_files
+from hcorosa_cli.io.settings import files_named
 from hcorosa_cli.io.source import Source
-from hcorosa_cli.io.table import bruker_files, recognise, split_name
+from hcorosa_cli.io.table import bruker_files, recognise, split_name, twin
 from hcorosa_cli.notices import DataError
 from hcorosa_cli.report.figures import is_our_figure
 
-COMPANION_ENDINGS = ("_mask", "_maps", "_trajectory", "_field_map", "_sample_times", "_preview")
+COMPANION_ENDINGS = (
+    "_mask",
+    "_maps",
+    "_trajectory",
+    "_field_map",
+    "_sample_times",
+    "_calibration_scan",
+    "_preview",
+)
 """Name endings of the files that go with a scan."""
 DERIVED_IMAGES = "residual", "error", "weights", "field"
 ENDINGS = ("_kspace", *COMPANION_ENDINGS)
@@ -65,10 +74,11 @@ def with_companions(inputs: Mapping[str, AnyInput]) -> dict[str, AnyInput | Sour
     scan, found = inputs["kspace"], dict[str, AnyInput | Source](inputs)
     if not isinstance(scan, Source) or scan.selector or not scan.path.is_file():
         return found
+    found |= files_named(scan.path)
     stem, near, own = split_name(scan.path)[0], _companions_near(scan.path), sidecar.read(scan.path)
-    sampling = () if {"mask", "trajectory"} & {*inputs} else ("mask", "trajectory")
-    for role in *sampling, "maps", "field_map", "sample_times":
-        if role in inputs or not (other := near.get(f"{stem.removesuffix('_kspace')}_{role}")):
+    sampling = () if {"mask", "trajectory"} & {*found} else ("mask", "trajectory")
+    for role in *sampling, "maps", "field_map", "sample_times", "calibration_scan":
+        if role in found or not (other := near.get(f"{stem.removesuffix('_kspace')}_{role}")):
             continue
         record = sidecar.read(other.path)
         if own and record:
@@ -228,7 +238,8 @@ def _scans_in(folder: Path, files: list[Path], root: Path) -> Iterator[tuple[str
         # A file that is only named like a scan is kept, so that its fault gets reported.
         named = split_name(path)[1]
         entry = entry or (named if named and named.owns_suffix else None)
-        if not entry and is_foreign_scan(path):
+        is_lone_list = path.suffix.lower() == ".list" and not twin(path, ".data").exists()
+        if not entry and (is_lone_list or path.suffix.lower() != ".list") and is_foreign_scan(path):
             yield name(path), Source(path)
         if not entry or path.suffix.lower() == ".hdr":  # a header counts with its data file
             continue

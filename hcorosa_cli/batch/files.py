@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from hcorosa_cli.batch.job import Finish, Job
@@ -25,6 +26,8 @@ class Files:
     in_folder: bool = False
     """Whether it is one of a folder's scans, and so is skipped if it is up to date."""
     force: bool = False
+    creates: bool = False
+    """Whether the outputs' folders are made even for a single scan."""
 
     @property
     def paths(self) -> list[Path]:
@@ -45,9 +48,14 @@ class FileJob(Job):
         """`start`, once the outputs are known to be needed and writable."""
 
     def start(self) -> Finish | None:
+        return self.begin() if self.is_due else None
+
+    @cached_property
+    def is_due(self) -> bool:
+        """False if the outputs are up to date. Raises if they can't be written."""
         files = self.files
         for folder in {path.parent for path in (*files.paths, *files.figures)}:
-            prepare_folder(folder, create=files.in_folder)
+            prepare_folder(folder, create=files.in_folder or files.creates)
         inputs = [file for source in files.inputs.values() for file in files_of(source)]
         check_writable(files.outputs, inputs, files.figures, files.force)
         self.record["inputs"] = {role: digest_of(one) for role, one in files.inputs.items()}
@@ -55,8 +63,8 @@ class FileJob(Job):
             check_ours(files.paths[0], files.figures)  # a folder's figures have default names too
             if (record := recall(files.paths[0], self.record)) and self._is_whole(record):
                 self.warnings += warnings_of(record)
-                return None
-        return self.begin()
+                return False
+        return True
 
     def needed(self, record: sidecar.Record) -> list[Path]:
         """The outputs that go with the one of this record."""

@@ -39,13 +39,15 @@ def describe(source: Source, axes: Axes | None, given: str = "auto") -> Facts:
     try:
         with blame(source):
             if content == "kspace":
-                kspace = inspected(scan, options := Options(axes=axes, content="kspace"))
+                kspace = inspected(
+                    scan, options := scan.overruled(Options(axes=axes, content="kspace"))
+                )
                 facts |= _kspace_facts(kspace, options)
                 warnings += kspace.warnings
             elif content == "mask":
                 facts["density"] = round(float(np.mean(scan.array != 0)), 4)
             elif content not in ("trajectory", "maps"):
-                stack = scan.named(axes).stack()
+                stack = scan.named(scan.settings.get("axes", axes)).stack()
                 facts |= {"shape": list(stack.shape), "axes": stack.axes} | _range_facts(stack)
                 if not (scan.axes or axes):
                     warnings += slices_last(stack)

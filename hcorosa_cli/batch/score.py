@@ -109,6 +109,8 @@ class Scorer:
         if not (self._last and isinstance(given, Source) and str(self._last[0]) == str(given)):
             self._last = given, _reference(given, scoring), None
         _, reference, made = self._last
+        if reference.content == "image":
+            reference = reference.named(reference.settings.get("axes"))
         # Two arrays of k-space are compared sample by sample.
         may_be_kspace = reference.content == "kspace" and scoring.content == "auto"
         image = read(result, scoring.axes, "auto" if may_be_kspace else "image", "image")

@@ -12,9 +12,9 @@ from hcorosa_cli.batch.score import load_region
 from hcorosa_cli.io.reader import Given
 from hcorosa_cli.io.source import Source
 from hcorosa_cli.io.table import split_name
-from hcorosa_cli.methods import METHODS, find_method
+from hcorosa_cli.methods import METHODS
 from hcorosa_cli.notices import Notice, Option, OptionError
-from hcorosa_cli.options import Options
+from hcorosa_cli.options import Options, each_method
 from hcorosa_cli.parsing import items
 from hcorosa_cli.report.tables import Row
 from hcorosa_cli.scoring import Scoring
@@ -83,7 +83,7 @@ class Study:
         )
         score["region"] = load_region(score.get("region"))
         scoring = Scoring(**score, axes=given.get("axes"))
-        methods = _methods(recon | {"keep_phase": scoring.phase or recon.get("keep_phase")})
+        methods = each_method(recon | {"keep_phase": scoring.phase or recon.get("keep_phase")})
         # An option for one method needs no warning from the others.
         ignored = [{tuple(one.options): one for one in method.warnings()} for method in methods]
         warnings = [one for key, one in ignored[0].items() if all(key in x for x in ignored)]
@@ -107,14 +107,6 @@ def _listed(name: str, value: Any) -> list[Any]:
     if not (values := items(value)):
         raise OptionError(Option(name), " needs at least one value")
     return values
-
-
-def _methods(given: dict[str, Any]) -> list[Options]:
-    """The options of each method. A denoiser is for pnp alone."""
-    listed = _listed("method", given.pop("method", Options.method))
-    names = dict.fromkeys(find_method(str(name)).name for name in listed)
-    others = given | {"denoiser": None} if "pnp" in names else given
-    return [Options(name, **(given if name == "pnp" else others)) for name in names]
 
 
 def _can_solve(options: Options, experiment: Experiment) -> bool:

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -19,7 +19,7 @@ from hcorosa_cli.process.workers import Workers
 def output_folder(path: Path | None) -> Path:
     """The folder for the results of a folder of scans: -o, or else the current one."""
     if path and not path.is_dir() and (path == STREAM or split_name(path)[1]):
-        raise OptionError("several scans need a folder for -o, not a file")
+        raise OptionError("several results need a folder for -o, not a file")
     return path or Path()
 
 
@@ -40,15 +40,19 @@ def pairing(source: Source | None, role: str, beside: Scans) -> Callable[[str], 
     return lambda name: partner(scans, name, role) or Source(source.path / name)
 
 
-def run_one(job: FileJob, workers: Workers) -> int:
-    """Run a job, report on it, and return the exit status."""
-    (_,) = run_jobs([job], workers)
-    console.report(job)
-    return 1 if job.errors else 0
+def run_few(jobs: Sequence[FileJob], workers: Workers) -> int:
+    """Run one scan's jobs, report on them, and return the exit status."""
+    for job in run_jobs(jobs, workers):
+        console.report(job)
+    return 1 if any(job.errors for job in jobs) else 0
 
 
 def run_folder(
-    jobs: Iterable[FileJob], count: int, sources: Iterable[Source], workers: Workers
+    jobs: Iterable[FileJob],
+    count: int,
+    sources: Iterable[Source],
+    workers: Workers,
+    noun: str = "scan",
 ) -> NoReturn:
     """Run the jobs, never overwriting `sources`, and report on each.
 
@@ -65,12 +69,12 @@ def run_folder(
 
     tally: Counter[str] = Counter()
     options_suit_none = True
-    with console.progress().begin(count, "scans") as progress:
+    with console.progress().begin(count, f"{noun}s") as progress:
         for job in run_jobs(sparing_inputs(), workers):
             tally["failed" if job.errors else "done" if job.summary else "up to date"] += 1
             options_suit_none &= any(isinstance(error, OptionError) for error in job.errors)
             console.report(job)
             progress.step()
     states = ", ".join(f"{n} {state}" for state, n in tally.items())
-    console.say(f"{count} {'scans' if count > 1 else 'scan'}: {states}")
+    console.say(f"{count} {noun}{'s' * (count > 1)}: {states}")
     sys.exit(2 if options_suit_none else 1 if "failed" in tally else 0)

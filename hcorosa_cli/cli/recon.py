@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import replace
-from itertools import starmap
+from itertools import chain, starmap
 from pathlib import Path
 from typing import Any
 
@@ -17,24 +17,25 @@ from hcorosa_cli.batch.discovery import (
     with_companions,
 )
 from hcorosa_cli.batch.files import Files
-from hcorosa_cli.batch.recon import Recon
+from hcorosa_cli.batch.recon import Recon, sharing
 from hcorosa_cli.cli import console
 from hcorosa_cli.cli import parameters as common
-from hcorosa_cli.cli.folders import output_folder, pairing, run_folder, run_one
+from hcorosa_cli.cli.folders import output_folder, pairing, run_few, run_folder
 from hcorosa_cli.cli.sections import SectionedCommand
 from hcorosa_cli.io.access import is_raw_file
 from hcorosa_cli.io.outputs import Output
 from hcorosa_cli.io.paths import holds_only_our_series
 from hcorosa_cli.io.reader import COMPANIONS
+from hcorosa_cli.io.settings import files_named
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.methods import METHODS
 from hcorosa_cli.notices import OptionError
-from hcorosa_cli.options import CHOICES, EXTRAS, Options
+from hcorosa_cli.options import CHOICES, EXTRAS, Options, each_method
 from hcorosa_cli.report.figures import PREVIEW_SUFFIXES, check_figure
 
 SECTIONS = {
     "Options": "output mask axes method save preview",
-    "Coils and phase": "maps map-sets model keep-phase keep-samples",
+    "Coils and phase": "maps calibration-scan map-sets model keep-phase keep-samples",
     "Trajectories and series": "trajectory shape delays spokes-per-frame joint",
     "Off-resonance": "field-map dwell echo-spacing sample-times",
     "Tuning, which is rarely needed": (
@@ -66,7 +67,9 @@ def _choice(name: str, text: str) -> Any:
 @click.option("--kspace", type=common.SOURCE, help="The same as FILE.")
 @click.option("--mask", type=common.SOURCE, help="[default: the non-zero samples]")
 @click.option("-o", "--output", metavar="PATH", help="Or - to pipe it.  [default: NAME_METHOD.npy]")
-@click.option("--method", default=Options.method, show_default=True, help=", ".join(METHODS) + ".")
+@click.option(
+    "--method", default=Options.method, show_default=True, help=", ".join(METHODS) + ", or several."
+)
 @click.option(
     "--lambda",
     "lam",
@@ -98,6 +101,7 @@ def _choice(name: str, text: str) -> Any:
 @common.axes_option
 @common.content_option
 @click.option("--maps", type=common.SOURCE, help="Coil sensitivities.  [default: from the data]")
+@click.option("--calibration-scan", type=common.SOURCE, help="Central k-space, measured apart.")
 @_choice("map_sets", "Two describe a field of view that folds.")
 @click.option("--trajectory", type=common.SOURCE, help="Where samples lie, or a Pulseq .seq file.")
 @click.option(
@@ -145,24 +149,45 @@ def recon(
         raise OptionError("name the k-space, as in `hcorosa recon FILE` or with --kspace")
     companions: dict[str, Source | None] = {role: given.pop(role) for role in COMPANIONS}
     denoiser = given.pop("denoiser")
-    options = Options(**given, denoiser=denoiser and denoiser.path, preview=bool(preview))
+    methods = each_method(
+        given | {"denoiser": denoiser and denoiser.path, "preview": bool(preview)}
+    )
+    options, several = methods[0], len(methods) > 1
     companions["denoiser"] = denoiser
     common.check_one_stream(kspace, *companions.values())
     if len(files) > 1 and any(one.path == STREAM for one in files):
         raise OptionError("-, standard input, can't be one of several scans")
     batch = len(files) > 1 or is_batch(kspace)
-    if preview and batch and preview.suffix.lower() in PREVIEW_SUFFIXES:
-        raise OptionError("several scans need a folder for --preview, not a file")
+    if preview and (batch or several) and preview.suffix.lower() in PREVIEW_SUFFIXES:
+        raise OptionError("several results need a folder for --preview, not a file")
     if preview:
-        check_figure(preview / "each.png" if batch else preview, PREVIEW_SUFFIXES)
+        check_figure(preview / "each.png" if batch or several else preview, PREVIEW_SUFFIXES)
+
+    def jobs_of(inputs: dict[str, Source], name: str, folder: Path, **own: Any) -> list[Recon]:
+        """A job for each method, whose outputs have default names."""
+        made = []
+        for method in methods:
+            stem = f"{name}_{method.method}"
+            target = common.default_output(folder, stem, format_name)
+            figures = [preview / f"{stem}_preview.png"] if preview else []
+            own_files = Files(inputs, {"image": target}, figures, batch, force, creates=True)
+            made.append(Recon(own_files, replace(method, **own), workers))
+        return sharing(made)
 
     if not batch:
         named = {role: one for role, one in companions.items() if one}
         inputs = with_companions({"kspace": kspace} | named)
-        target = _output(kspace, output, options.method, format_name)
         with common.workers(jobs, scheduler) as workers, console.progress() as progress:
-            own_files = Files(inputs, {"image": target}, [preview] if preview else [], force=force)
-            status = run_one(Recon(own_files, options, workers, progress), workers)
+            if several:
+                name = common.scan_name(kspace).removesuffix("_kspace")
+                todo = jobs_of(inputs, name, output_folder(Path(output) if output else None))
+            else:
+                target = _output(kspace, output, options.method, format_name)
+                own_files = Files(
+                    inputs, {"image": target}, [preview] if preview else [], force=force
+                )
+                todo = [Recon(own_files, options, workers, progress)]
+            status = run_few(todo, workers)
         sys.exit(status)
 
     folder = output_folder(Path(output) if output else None)
@@ -177,21 +202,19 @@ def recon(
     partners = {role: pairing(source, role, found) for role, source in companions.items()}
     some_off_grid = any(map(partners["trajectory"], scans))
 
-    def folder_job(name: str, scan: Source) -> Recon:
-        stem = f"{name}_{options.method}"
+    def folder_jobs(name: str, scan: Source) -> list[Recon]:
         inputs = {role: one for role, partner in partners.items() if (one := partner(name))}
-        target = common.default_output(folder, stem, format_name)
-        figures = [preview / f"{stem}_preview.png"] if preview else []
-        own = options
+        inputs = {"kspace": scan} | inputs | files_named(scan.path)
         if some_off_grid and "trajectory" not in inputs and not is_raw_file(scan):
-            own = replace(options, shape=None, spokes_per_frame=None, delays="auto")
-        inputs = {"kspace": scan} | inputs
-        return Recon(Files(inputs, {"image": target}, figures, True, force), own, workers)
+            return jobs_of(inputs, name, folder, shape=None, spokes_per_frame=None, delays="auto")
+        return jobs_of(inputs, name, folder)
 
     with common.workers(jobs, scheduler) as workers:
         workers.many_scans = len(scans) > 2
         workers.start()
-        run_folder(starmap(folder_job, scans.items()), len(scans), scans.values(), workers)
+        queue = chain.from_iterable(starmap(folder_jobs, scans.items()))
+        count, noun = len(scans) * len(methods), "result" if several else "scan"
+        run_folder(queue, count, scans.values(), workers, noun)
 
 
 def _output(kspace: Source, text: str | None, method: str, format_name: str | None) -> Output:

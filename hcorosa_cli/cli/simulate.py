@@ -12,7 +12,7 @@ from hcorosa_cli.batch.files import Files
 from hcorosa_cli.batch.simulate import Simulation
 from hcorosa_cli.cli import console
 from hcorosa_cli.cli import parameters as common
-from hcorosa_cli.cli.folders import pairing, run_folder, run_one
+from hcorosa_cli.cli.folders import pairing, run_few, run_folder
 from hcorosa_cli.io import sidecar
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.io.table import split_name
@@ -143,4 +143,4 @@ def simulate(
     single = job(image, common.scan_name(image), mask_from, folder or Path(), False)
     if folder and not single.errors:
         folder.mkdir(parents=True, exist_ok=True)
-    sys.exit(run_one(single, Workers()))
+    sys.exit(run_few([single], Workers()))

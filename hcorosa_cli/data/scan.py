@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from hcorosa_cli.fourier import Shape
 from hcorosa_cli.notices import DataError, Notice, blame
 from hcorosa_cli.process.memory import check_memory
 
+Asked = TypeVar("Asked")
 Times = dict[str, list[float]]
-"""A value for each frame, under BIDS's names and so in seconds."""
+"""A value for each frame, under BIDS's names and in its units: times, and the protocol."""
 BART_VOLUME = {"depth": 0, "row": 1, "col": 2}
 """The dimensions in which BART has a volume."""
 
@@ -104,6 +105,8 @@ class Scan:
     warnings: list[Notice] = field(default_factory=list)
     companions: "dict[str, Scan]" = field(default_factory=dict)
     """What was given with it, by role, such as `mask`, `maps` or `trajectory`."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    """The options that the user wrote beside its file, which overrule those of a whole run."""
     states: dict[Path, object] = field(default_factory=dict)
     """The `state_of` each file that its samples are read from as they are needed."""
 
@@ -176,6 +179,11 @@ class Scan:
         if len(others) != len(self.axes) - 2 or isinstance(self.data, Stack) or "part" in self.axes:
             return self
         return replace(self, axes=(*others, "row", "col"), order=None)
+
+    def overruled(self, options: Asked) -> Asked:
+        """The options with those of its `settings` that they have."""
+        own = {name: value for name, value in self.settings.items() if hasattr(options, name)}
+        return replace(options, **own) if own else options  # type: ignore[type-var]
 
     def copied(self) -> "Scan":
         """The scan in memory of its own, which no later change to a file or a buffer reaches."""

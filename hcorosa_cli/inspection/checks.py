@@ -137,7 +137,7 @@ def centre_is_measured(survey: Survey) -> Iterator[Notice]:
 def maps_can_be_estimated(survey: Survey) -> Iterator[Notice]:
     """Refuse sampling with no calibration region for the coil maps, and warn of a poor one."""
     convention, raw = survey.fft, survey.scan.raw
-    other = "maps" in survey.scan.companions or (raw and raw.calibration)
+    other = {"maps", "calibration_scan"} & {*survey.scan.companions} or (raw and raw.calibration)
     axes = survey.kspace.axes
     if len(survey.values) == 1 or other or "depth" in axes or not survey.options.solves:
         return
@@ -153,7 +153,7 @@ def maps_can_be_estimated(survey: Survey) -> Iterator[Notice]:
             raise DataError(
                 f"{fault} no calibration region, so the coil maps can't be told from their "
                 "aliases; pass ",
-                Option("maps"),
+                *(Option("maps"), " or ", Option("calibration_scan")),
             )
         if height > WEAK_CENTRE:
             yield Notice(f"{fault} a very small centre; look for ghosts, or pass ", Option("maps"))

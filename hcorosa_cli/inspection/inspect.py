@@ -14,6 +14,7 @@ from hcorosa_cli.data.scan import Raw, Scan
 from hcorosa_cli.data.stack import Stack
 from hcorosa_cli.data.units import CYCLES
 from hcorosa_cli.fourier import Shape, centred_slice
+from hcorosa_cli.inspection.calibration import with_calibration
 from hcorosa_cli.inspection.checks import CHECKS, TRAJECTORY_CHECKS
 from hcorosa_cli.inspection.companions import checked_maps, checked_reference
 from hcorosa_cli.inspection.content import as_kspace, axes_by_maps
@@ -90,6 +91,12 @@ def inspect(scan: Scan, options: Options) -> KSpace:
         kspace.voxel = (sides.pop(kspace.readout or 0), *sides)
     kspace = _with_reference(kspace, scan, options)
     _add_field(kspace, scan, options)
+    if lines := scan.companions.get("calibration_scan"):
+        if "maps" in scan.companions:
+            raise OptionError(
+                "give ", Option("maps"), " or ", Option("calibration_scan"), ", not both"
+            )
+        kspace.raw = with_calibration(kspace, lines, given_axes)
     if "band" in scan.companions:
         kspace.band = scan.companions["band"].array
     if "maps" in scan.companions:

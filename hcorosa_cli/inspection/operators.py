@@ -15,6 +15,7 @@ from hcorosa_cli.options import Options
 IN_THE_OPERATOR = (
     "mask",
     "field_map",
+    "calibration_scan",
     "map_sets",
     "trajectory",
     "axes",

@@ -46,6 +46,7 @@ def save(scan: Scan, path: Path, entry: Format, record: sidecar.Record, staging:
     if path == STREAM:
         npy.write_stream(scan)
         return
+    scan = getattr(entry.module, "laid_out", lambda same: same)(scan)
     with blame(path):
         entry.module.write(scan, path, staging)
     sidecar.write(scan, record, path, staging)
@@ -93,6 +94,8 @@ def format_of(source: Source) -> str:
 def _format(path: Path) -> Format:
     if path.is_dir():
         return NAMED["bruker" if bruker_files(path) else "dicom"]
+    if path.suffix.lower() == ".list":
+        raise DataError("it seems to be a Philips list, and no .data file lies beside it")
     if known := foreign(path):
         raise DataError(f"it is {known}")
     if entry := recognise(path):
@@ -114,6 +117,8 @@ def _unrecognised(path: Path) -> str:
         return f"its header {path.with_suffix('.hdr').name} is missing"
     if path.suffix.lower() == ".hdr":
         return "it is a header, and no .cfl or .img file lies beside it"
+    if path.suffix.lower() == ".data":
+        return f"it seems to be Philips raw data, and {path.with_suffix('.list').name} is missing"
     if path.name in ("fid", "rawdata.job0"):
         return "it seems to be a Bruker scan, and its parameter file acqp is missing"
     if path.suffix == ".gz" and not claimed:

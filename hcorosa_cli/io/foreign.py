@@ -7,7 +7,7 @@ from pathlib import Path
 TORCH = "a PyTorch file; convert it with np.save('k.npy', torch.load(FILE).numpy())"
 NIFTI = "; convert it to NIfTI, as with "
 GE = "GE raw data; convert it to ISMRMRD with ge_to_ismrmrd"
-PHILIPS = "Philips raw data; convert it to ISMRMRD with philips_to_ismrmrd"
+PHILIPS = "Philips raw data; export it as .data and .list, or convert it with philips_to_ismrmrd"
 SPREADSHEET = "a spreadsheet; save it as CSV"
 STREAMED = "ismrmrd_stream_to_hdf5"
 BY_START = {
@@ -27,11 +27,8 @@ BY_START = {
 BY_SUFFIX = {
     **dict.fromkeys([".pt", ".pth"], TORCH),
     **dict.fromkeys([".raw", ".lab", ".sin"], PHILIPS),
-    **dict.fromkeys(
-        [".data", ".list", ".cpx"],
-        "Philips raw data; export it as .raw, .lab and .sin, "
-        "and convert those to ISMRMRD with philips_to_ismrmrd",
-    ),
+    ".cpx": "Philips coil images; export the scan as .data and .list",
+    ".data": "Philips raw data whose .list file is missing, or other bare numbers with no header",
     **dict.fromkeys([".mgh", ".mgz"], f"FreeSurfer's format{NIFTI}nibabel's nib-convert"),
     ".safetensors": "a safetensors file; load it with safetensors.numpy, and save it with np.save",
     ".rec": f"Philips PAR/REC{NIFTI}nibabel's parrec2nii",
@@ -66,9 +63,7 @@ def foreign(path: Path) -> str | None:
 def foreign_by_name(path: Path) -> str | None:
     """What the file is and how to convert it, by its suffix, if its content is not recognised."""
     suffix = path.suffix.lower()
-    if suffix in (".raw", ".data") and not any(
-        path.with_suffix(s).exists() for s in (".lab", ".sin", ".list")
-    ):
+    if suffix == ".raw" and not any(path.with_suffix(s).exists() for s in (".lab", ".sin")):
         return "bare numbers with no header; load them with np.fromfile, and save them with np.save"
     return BY_SUFFIX.get(suffix)
 

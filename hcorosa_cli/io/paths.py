@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hcorosa_cli.io import bids, sidecar
 from hcorosa_cli.io.source import STREAM, Source, real_path
-from hcorosa_cli.io.table import Format, bruker_files, split_name, twin
+from hcorosa_cli.io.table import PAIRS, Format, bruker_files, split_name, twin
 from hcorosa_cli.notices import DataError, Option
 
 SERIES_PREFIX = "hcorosa_"
@@ -21,8 +21,8 @@ def locate(text: str) -> Source:
     if files := bruker_files(named):
         return Source(files[0].parent, None, files)
     # BART's users leave the suffix off.
-    for suffix in (".cfl", ".img") if named.suffix.lower() == ".hdr" else ():
-        if os.path.lexists(pair := twin(named, suffix)):
+    for suffix, (header, _) in PAIRS.items():
+        if named.suffix.lower() == header and os.path.lexists(pair := twin(named, suffix)):
             return Source(pair)
     if os.path.lexists(f"{text}.cfl") and not os.path.lexists(text):
         return Source(Path(f"{text}.cfl"))
@@ -58,8 +58,8 @@ def visible_files(root: Path, *skip: Path, unreadable: list[Path] | None = None)
 
 def parts_of(path: Path, entry: Format | None = None) -> list[Path]:
     """The files that one name stands for: itself, the header of a pair, and our sidecar."""
-    paired = path.suffix.lower() in (".cfl", ".img") or (entry and entry.name == "cfl")
-    header = [twin(path, ".hdr")] if paired else []
+    suffix = ".cfl" if entry and entry.name == "cfl" else path.suffix.lower()
+    header = [twin(path, PAIRS[suffix][0])] if suffix in PAIRS else []
     return [path, *header, sidecar.path_of(path)]
 
 
@@ -92,8 +92,8 @@ def sequences_beside(path: Path) -> list[Path]:
 def check_replaceable(path: Path, entry: Format) -> None:
     if path == STREAM:
         return
-    # Without a suffix the sidecar is NAME.json, which may be one of the user's own.
-    if not (split_name(path)[1] or sidecar.read(path) or bids.is_free(sidecar.path_of(path))):
+    # The user's own options may lie there, and without a suffix any NAME.json of theirs.
+    if sidecar.is_the_users(path) and not bids.is_free(sidecar.path_of(path)):
         raise DataError(
             "the sidecar would replace it; choose another -o", source=sidecar.path_of(path)
         )

@@ -11,7 +11,9 @@ from hcorosa_cli.inspection.content import content_of
 from hcorosa_cli.io import bids
 from hcorosa_cli.io.access import is_raw_file, load
 from hcorosa_cli.io.beside import unused_mask
-from hcorosa_cli.io.source import Source
+from hcorosa_cli.io.settings import settings_of
+from hcorosa_cli.io.source import STREAM, Source
+from hcorosa_cli.notices import Notice
 
 COMPANIONS = {
     "mask": "mask",
@@ -21,6 +23,7 @@ COMPANIONS = {
     "like": "image",
     "field_map": "image",
     "sample_times": "image",
+    "calibration_scan": "kspace",
 }
 """What the file of each role holds."""
 Given = Source | np.ndarray | Scan
@@ -38,10 +41,15 @@ def read(
 ) -> Scan:
     """The scan with its `content` decided, and with the companions that are among `inputs`.
 
-    `axes` and `content` are what the user said of it. Where neither they, the file nor the values
-    tell k-space from an image, it is taken to hold what is `usual`.
+    `axes` and `content` are what the user said of it, unless a JSON beside the file says
+    otherwise. Where nothing tells k-space from an image, it is taken to hold what is `usual`.
     """
-    companions = {role: one for role, one in (inputs or {}).items() if role in COMPANIONS}
+    settings, doubts = given.settings if isinstance(given, Scan) else {}, list[Notice]()
+    if isinstance(given, Source) and given.path != STREAM:
+        settings = settings_of(given.path, doubts.append)
+    axes, content = settings.get("axes", axes), settings.get("content", content)
+    inputs = {**(inputs or {}), **(settings if usual == "kspace" else {})}
+    companions = {role: one for role, one in inputs.items() if role in COMPANIONS}
     role = content if content != "auto" else "kspace" if is_raw_file(given) else usual
     sequence = companions.get("trajectory")
     # A Pulseq file is no trajectory, but tells the reader where the samples belong.
@@ -65,7 +73,9 @@ def read(
         scan.companions["mask"] = _in_bart_layout_of(scan, others["mask"])
     elif isinstance(given, Source) and role == "kspace" and "trajectory" not in others:
         scan.warnings += [one.about(given) for one in unused_mask(scan, given)]
-    return replace(scan, content=found)
+    scan.warnings += [one.about(given) for one in doubts]
+    settings = {name: value for name, value in settings.items() if name not in COMPANIONS}
+    return replace(scan, content=found, settings=settings)
 
 
 def read_as(given: Given, role: str, axes: Axes | None = None) -> Scan:

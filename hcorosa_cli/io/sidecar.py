@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -90,6 +91,16 @@ def read(output: Path) -> Record | None:
     except (OSError, ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) and record.get("tool") == "hcorosa" else None
+
+
+def is_the_users(output: Path) -> bool:
+    """Whether a file with content that we didn't write lies where the sidecar would."""
+    with suppress(OSError):
+        start = path_of(output).read_bytes()[:200].strip()
+        return bool(start) and not (
+            (start[:1] == b"{" and b'"format_version"' in start) or read(output)
+        )
+    return False
 
 
 def describes(record: Record, output: Path) -> bool:

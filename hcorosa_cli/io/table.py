@@ -1,6 +1,7 @@
 """The table of file formats. To add one, write its file and a row.
 
 A format's module has `read(source, role)` and, if it is written, `write(scan, path, staging)`.
+If it stores the axes in an order of its own, `laid_out(scan)` gives the scan in that order.
 It is imported on use, as most of them import large packages.
 """
 
@@ -71,21 +72,23 @@ FORMATS = (
         False,
     ),
     Format("arrays.cfl", "BART", (".cfl",), []),
-    Format("arrays.matlab", "MATLAB", (".mat",), [(0, b"MATLAB ")], False, several=True),
+    Format("arrays.matlab", "MATLAB", (".mat",), [(0, b"MATLAB ")], several=True),
     Format(
         "arrays.hdf5",
         "HDF5",
         (".h5", ".hdf5", ".mrd"),
         _HDF5,
-        False,
         several=True,
         dialects=("raw.ismrmrd", "raw.fastmri"),
     ),
     Format("raw.siemens", "Siemens twix", (".dat",), _TWIX, False, several=True, owns_suffix=False),
     Format("raw.bruker", "Bruker", (), [], False),
+    Format("raw.philips", "Philips", (".data", ".list"), [], False, owns_suffix=False),
     Format("arrays.text", "text", (".csv", ".tsv", ".txt"), [], False),
 )
 NAMED = {entry.name: entry for entry in FORMATS}
+PAIRS = {".cfl": (".hdr", "cfl"), ".img": (".hdr", "nifti"), ".data": (".list", "philips")}
+"""For each suffix of a file of bare numbers, that of its header, and its format."""
 WRITABLE = {entry.name: entry for entry in FORMATS if entry.writable}
 
 
@@ -96,8 +99,9 @@ def recognise(path: Path) -> Format | None:
     with path.open("rb") as file:
         head = file.read(_HEAD)
     # The data file of a pair is bare numbers, so its header has to vouch for it.
-    if head and path.suffix.lower() in (".cfl", ".img") and twin(path, ".hdr").exists():
-        return NAMED["cfl" if path.suffix.lower() == ".cfl" else "nifti"]
+    header, name = PAIRS.get(path.suffix.lower(), ("", ""))
+    if header and (head or name == "philips") and twin(path, header).exists():
+        return NAMED[name]
     candidates: tuple[Format, ...] = FORMATS
     if head.startswith(GZIP):
         candidates = (WRITABLE["nifti"],)

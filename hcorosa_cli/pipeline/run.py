@@ -45,6 +45,7 @@ def start(
     in their method, and each result is as if made alone.
     """
     progress = progress or Progress()
+    methods = [scan.overruled(options) for options in methods]
     scan = with_field_map(scan, methods[0], partial(run, workers=workers))
     pending: deque[tuple[Span, list[Result], Task]] = deque()
     first = max(methods, key=lambda options: (options.denoiser is not None, options.solves))

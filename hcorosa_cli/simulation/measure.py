@@ -44,6 +44,8 @@ def simulate(
     `mask` or `trajectory`, and the `image` that was measured, which for k-space is also its
     `reference`. If that lacks the outer lines of k-space, `band` marks those that it has.
     """
+    layout = {name: x for name, x in scan.settings.items() if name in ("axes", "fft", "fft_norm")}
+    experiment = replace(experiment, **layout)
     mask, off_grid = scan.companions.get("mask"), experiment.off_grid
     for warning in (*scan.warnings, *(mask.warnings if mask else ())):
         warn(warning)

@@ -1,5 +1,6 @@
-"""Plain HDF5, as input: any one dataset."""
+"""Plain HDF5: any one dataset as input, and fastMRI's `reconstruction` as output."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,11 @@ from hcorosa_cli.data.stack import check_size
 from hcorosa_cli.data.values import as_numbers, part_names
 from hcorosa_cli.io.arrays.variables import Variable, choose, possible_masks
 from hcorosa_cli.io.source import Source
+from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.notices import require
+
+# A dataset `kspace` would promise the order of axes that fastMRI has.
+DATASETS = {"kspace": "samples", "mask": "mask"}
 
 
 def read(source: Source, role: str) -> Scan:
@@ -20,6 +25,19 @@ def read(source: Source, role: str) -> Scan:
         variables = {name: describe(item) for name, item in datasets.items()}
         name = choose(source, role, variables)
         return Scan(values_of(datasets[name], role), possible_masks=possible_masks(variables, name))
+
+
+def laid_out(scan: Scan) -> Scan:
+    """fastMRI's scripts take one slice as a stack too."""
+    if scan.axes != ("row", "col") or scan.title in DATASETS:
+        return scan
+    return replace(scan, data=scan.array[None], axes=("slice", *scan.axes))
+
+
+def write(scan: Scan, path: Path, staging: Staging) -> None:
+    library = require("h5py", "scanner", "writing HDF5")
+    with staging.draft(path).open("w+b") as draft, library.File(draft, "w") as file:
+        file[DATASETS.get(scan.title, "reconstruction")] = scan.array
 
 
 def open_file(path: Path) -> Any:

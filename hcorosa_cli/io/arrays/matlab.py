@@ -1,8 +1,10 @@
-"""MATLAB v5 to v7.3, as input. An array has the same indices as in MATLAB."""
+"""MATLAB files: v5 to v7.3 in, and v5 out. An array has the same indices as in MATLAB."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from hcorosa_cli.data.values import as_numbers
 from hcorosa_cli.io.arrays import hdf5
 from hcorosa_cli.io.arrays.variables import Variable, choose, possible_masks
 from hcorosa_cli.io.source import Source
+from hcorosa_cli.io.staging import Staging
+from hcorosa_cli.notices import DataError
 
 NUMERIC = {
     b"double",
@@ -20,12 +24,32 @@ NUMERIC = {
     b"logical",
     *(b"%bint%d" % (u, 8 << n) for u in (b"", b"u") for n in range(4)),
 }
+ORDER = "row", "col", "slice", "depth", "coil", "time", "echo"
 
 
 def read(source: Source, role: str) -> Scan:
     with source.path.open("rb") as file:
         newest = file.read(10) == b"MATLAB 7.3"
     return _read_hdf5(source, role) if newest else _read_classic(source, role)
+
+
+def laid_out(scan: Scan) -> Scan:
+    """With rows and columns first, then slices, coils and frames, as MATLAB's tools show them."""
+    if not scan.axes:
+        return scan
+    axes = tuple(sorted(scan.axes, key=ORDER.index))
+    return replace(scan, data=scan.array.transpose([*map(scan.axes.index, axes)]), axes=axes)
+
+
+def write(scan: Scan, path: Path, staging: Staging) -> None:
+    import scipy.io
+
+    if scan.array.nbytes >= 2**31:
+        raise DataError("a MAT file holds no variable of over 2 GB; write HDF5, which MATLAB reads")
+    with staging.draft(path).open("wb") as file:
+        scipy.io.savemat(
+            file, {scan.title if scan.title in ("kspace", "mask") else "image": scan.array}
+        )
 
 
 def _read_classic(source: Source, role: str) -> Scan:

@@ -13,6 +13,7 @@ from hcorosa_cli.io.raw.readouts import (
     CONTRAST,
     LINE,
     MULTIBAND,
+    PROTON,
     REPETITION,
     Kind,
     Readouts,
@@ -58,6 +59,8 @@ def read(source: Source, role: str) -> Scan:
         _check_supported(param)
         dtype, notes = np.dtype(param.dataset.numpy_dtype), list[Notice]()
         coils, samples, length = _block(param, path, dtype)
+        is_proton = "1H" in str(param("NUC1", "")[0])
+        tesla = is_proton * 1e6 * float(param("BF1", 0)[0]) / PROTON
         lines, shifts = _lines(param, coils, samples, _is_360(path), notes)
     if path.stat().st_size != len(lines) * length * dtype.itemsize:
         found = path.stat().st_size / (length * dtype.itemsize)
@@ -73,7 +76,7 @@ def read(source: Source, role: str) -> Scan:
                 parts = np.frombuffer(file.read(2 * coils * samples * dtype.itemsize), dtype)
                 yield parts.astype(np.float32).view(np.complex64).reshape(coils, -1) * shifts[row]
 
-    return sort(Readouts(lines, [_space(param)], fetch, warnings=notes), role)
+    return sort(Readouts(lines, [_space(param)], fetch, warnings=notes, tesla=tesla), role)
 
 
 def _check_supported(param: Parameters) -> None:
@@ -154,6 +157,9 @@ def _lines(
             listed(param("ACQ_inversion_time", []).tolist(), np.maximum(repetition, other)),
         ]
     )
+    # In a spin echo, ACQ_flip_angle is that of the refocusing pulse.
+    pulse = param("ExcPulse1", param("ExcPulse", 0)).ravel()
+    lines["flip"] = float(pulse[2] if len(pulse) > 2 else param("ACQ_flip_angle", 0)[0])
     lines["reverse"] = (echo % 2 == 1) & (param("EchoAcqMode", "")[0] == "allEchoes")
     lines["position"], lines["directions"] = (
         pose[lines["slice"]] for pose in _poses(param, slices)

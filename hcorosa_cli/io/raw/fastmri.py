@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hcorosa_cli.data.geometry import Geometry
-from hcorosa_cli.data.scan import Raw, Scan
+from hcorosa_cli.data.scan import Raw, Scan, Times
 from hcorosa_cli.data.stack import Stack, check_size
 from hcorosa_cli.data.values import Index, as_numbers
 from hcorosa_cli.io.arrays.hdf5 import describe, numeric_datasets, open_file, values_of
@@ -93,7 +93,20 @@ def _read(file: Any, path: Path, role: str) -> Scan:
         variables = {name: describe(item) for name, item in numeric_datasets(file).items()}
         masks = possible_masks(variables, "kspace") if mask is None else []
         return Scan(stack, stack.axes, order=stack.axes, as_stored=as_stored, possible_masks=masks)
-    return Scan(stack, stack.axes, Raw((rows, cols), lines_are_columns=True), geometry=geometry)
+    raw = Raw((rows, cols), lines_are_columns=True)
+    return Scan(stack, stack.axes, raw, geometry, _protocol(file))
+
+
+def _protocol(file: Any) -> Times:
+    """The field strength and the flip angle, if its ISMRMRD header states them."""
+    if "ismrmrd_header" not in file:
+        return {}
+    root = header.parse(file["ismrmrd_header"])
+    stated = {
+        "MagneticFieldStrength": "acquisitionSystemInformation/systemFieldStrength_T",
+        "FlipAngle": "sequenceParameters/flipAngle_deg",
+    }
+    return {name: [value] for name, path in stated.items() if (value := header.value(root, path))}
 
 
 def _header(file: Any, plane: tuple[int, ...]) -> tuple[tuple[int, ...] | None, Geometry | None]:

@@ -74,6 +74,8 @@ def read(source: Source, role: str) -> Scan:
     lines["times"][:, 0] = listed(echoes, lines["frame"][:, CONTRAST])
     for column, values in enumerate(lists, 1):
         lines["times"][:, column] = listed_by_frame(values, lines["frame"], len(echoes))
+    angles = header.values(root, "sequenceParameters/flipAngle_deg")
+    lines["flip"] = listed_by_frame(angles, lines["frame"], len(echoes))
     is_siemens = "siemens" in header.word(root, "acquisitionSystemInformation/systemVendor")
     # Siemens' converter copies TI even if nothing is inverted, and Siemens' TR spans an inversion.
     repetitions, inversions = lists
@@ -120,6 +122,7 @@ def read(source: Source, role: str) -> Scan:
         trapezoid=gradient,
         echo_spacing=1e-6 * sum(gradient[:3]) if gradient else spacing,
         is_conjugate=is_siemens,
+        tesla=header.value(root, "acquisitionSystemInformation/systemFieldStrength_T"),
         frequency=header.value(root, "experimentalConditions/H1resonanceFrequency_Hz"),
     )
     if kind == "epi" and off_grid:  # each readout starts where the one before it ended

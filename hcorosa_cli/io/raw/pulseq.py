@@ -221,7 +221,7 @@ def _set_labels(
     places = sequence.places[events]
     lines["slice"], lines["average"] = number(label("SLC"), places.round(1)), label("AVG")
     lines["position"] += np.einsum("la,lab->lb", places, lines["directions"])
-    for name in ("step", "centre_step", "user", "reverse", "space"):
+    for name in ("step", "centre_step", "user", "reverse", "space", "flip"):
         lines[name] = 0
 
 

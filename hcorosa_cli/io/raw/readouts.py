@@ -13,6 +13,7 @@ MULTIBAND = "multiband (simultaneous multi-slice) scans are not supported"
 SLABS = "3-D scans of several slabs are not supported"
 AS_ARRAYS = "save its samples and trajectory as arrays, and pass ", Option("trajectory")
 UNKNOWN = -1
+PROTON = 42.577478e6  # Hz for each tesla
 TICK = 2.5  # milliseconds, of Siemens' clocks and of ISMRMRD's
 FRAME_COUNTERS = "repetition", "contrast", "phase", "set"
 REPETITION, CONTRAST, PHASE, SET = range(4)
@@ -43,6 +44,7 @@ LINE = np.dtype(
         ("frame", "i4", 4),  # repetition, contrast, cardiac phase and set
         ("average", "i4"),
         ("times", "f4", 3),  # TE, TR and TI in milliseconds, or 0 if unknown
+        ("flip", "f4"),  # degrees, or 0 if unknown
         ("clock", "f4"),  # milliseconds since the heart's trigger
         ("stamp", "f8"),  # milliseconds since any fixed moment, or 0 if unknown
         ("user", "i4", 8),  # a sequence's own counters
@@ -102,6 +104,8 @@ class Readouts:
     is_conjugate: bool = False
     frequency: float = 0
     """Both as in `Raw`."""
+    tesla: float = 0
+    """The magnet's field, or 0 if unknown."""
 
     @property
     def has_3d_trajectory(self) -> bool:

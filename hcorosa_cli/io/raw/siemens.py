@@ -92,7 +92,10 @@ def read(source: Source, role: str) -> Scan:
         _lines(scan), [space_of(scan)], fetch, None, separate, NOISE_BANDWIDTH, notes
     )
     frequency = setting(scan, "sTXSPEC.asNucleusInfo.0.lFrequency")
-    readouts = replace(readouts, is_conjugate=True, frequency=float(frequency))
+    tesla = setting(scan, "flMagneticFieldStrength", "Dicom") or setting(
+        scan, "sProtConsistencyInfo.flNominalB0"
+    )
+    readouts = replace(readouts, is_conjugate=True, frequency=float(frequency), tesla=float(tesla))
     readouts = _with_pulseq(readouts, scan, source)
     lines = readouts.lines
     # A scan without noise lines takes those of the last earlier measurement with as many coils.
@@ -222,6 +225,7 @@ def _lines(scan: Measurement) -> np.ndarray:
         own = 5 if is_adjustment(scan) else 7680 / lines["samples"].clip(1)
         lines["dwell"] = np.where(noise, own, setting(scan, "sRXSPEC.alDwellTime.0") / 1000)
         lines["times"] = times_of(scan, lines["frame"]) / 1000
+        lines["flip"] = setting(scan, "adFlipAngleDegree.0")
     return lines
 
 

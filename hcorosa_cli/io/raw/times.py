@@ -1,4 +1,4 @@
-"""Each frame's TE, TR, TI, trigger delay and counters, and the time between frames."""
+"""Each frame's TE, TR, TI, trigger delay, flip angle and counters, and what all frames share."""
 
 import numpy as np
 
@@ -22,6 +22,11 @@ def frame_times(readouts: Readouts, images: Images) -> Times:
     if not echoes and (interval := _frame_interval(frames)):
         times["FrameInterval"] = np.full(len(frames), interval)
     found = {name: [float(f"{ms / 1000:.6g}") for ms in values] for name, values in times.items()}
+    protocol = {
+        "FlipAngle": firsts["flip"],
+        "MagneticFieldStrength": np.full(len(firsts), readouts.tesla),
+    }
+    found |= {name: [float(f"{x:.6g}") for x in own] for name, own in protocol.items() if own.all()}
     counters = zip(COUNTERS, firsts["frame"].T + 1, strict=True)
     return found | {name: values.tolist() for name, values in counters if np.ptp(values)}
 

@@ -334,3 +334,12 @@ def test_a_product_epi_loses_its_ramps_and_ghost_and_takes_a_field(navigators, i
     field = np.full((40, 32), shift / 40 / 440e-6)
     moved = hc.reconstruct("meas.dat", method="zero-filled", field_map=field)
     assert snr(np.roll(plain, shift, 0), moved) > 40
+
+
+def test_the_field_strength_and_flip_angle_reach_bids_and_dicom(run, kspace):
+    stated = {"sProtConsistencyInfo.flNominalB0": 2.89, "adFlipAngleDegree[0]": 15}
+    write(measurement(plain(kspace), **stated))
+    for name in "x.nii", "x.dcm":
+        run(f"recon meas.dat --method zero-filled -o {name}")
+    for found in json.loads(Path("x.json").read_text()), pydicom.dcmread("x.dcm"):
+        assert [found.get("MagneticFieldStrength"), found.get("FlipAngle")] == [2.89, 15]

@@ -23,7 +23,9 @@ SAME_PLACE = 0.01  # of a pixel
 PIXEL_DATA = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 COMPONENTS = {"R": "REAL", "I": "IMAGINARY", "P": "PHASE"}
 CONVERTED = "UnassignedPerFrameConvertedAttributesSequence"
+PROTOCOL = "MagneticFieldStrength", "FlipAngle"  # BIDS has the same names and units for these
 TIMES = {
+    **{name: ("MRTimingAndRelatedParametersSequence", name) for name in PROTOCOL},
     "EchoTime": ("MREchoSequence", "EffectiveEchoTime"),
     "RepetitionTime": ("MRTimingAndRelatedParametersSequence", "RepetitionTime"),
     "InversionTime": ("MRModifierSequence", "InversionTimes"),
@@ -106,7 +108,7 @@ def read(source: Source, role: str) -> Scan:
 
 
 def _times(places: list[list[Frame]]) -> Times:
-    """Each frame's TE, TR and TI, where all its slices state the same."""
+    """Each frame's TE, TR, TI and flip angle, where all its slices state the same."""
     times = {}
     for name, (group, enhanced) in TIMES.items():
         stated = [
@@ -115,7 +117,7 @@ def _times(places: list[list[Frame]]) -> Times:
         ]
         with suppress(TypeError, ValueError):  # a value that is no number states nothing
             if (values := np.array(stated, float)).all() and not np.ptp(values, 0).any():
-                times[name] = (values[0] / 1000).tolist()
+                times[name] = (values[0] / (1 if name in PROTOCOL else 1000)).tolist()
     return times
 
 

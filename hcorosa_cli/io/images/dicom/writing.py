@@ -20,6 +20,7 @@ from hcorosa_cli.io.images.dicom.headers import (
     series_header,
     window,
 )
+from hcorosa_cli.io.images.dicom.reading import PROTOCOL
 from hcorosa_cli.io.paths import SERIES_PREFIX
 from hcorosa_cli.io.staging import Staging
 from hcorosa_cli.io.table import split_name
@@ -100,6 +101,7 @@ def _images(scan: Scan, array: np.ndarray) -> Iterator[Dataset]:
 def _timing(times: Times, frame: int) -> Dataset:
     """A frame's TE, TR, TI and trigger time in ms, with the attributes that DICOM then needs."""
     found = item(**{tag: decimals(1000 * times[n][frame]) for n, tag in TAGS.items() if n in times})
+    found.update(item(**{n: decimals(times[n][frame]) for n in PROTOCOL if n in times}))
     if "EchoNumber" in times:
         found.EchoNumbers = int(times["EchoNumber"][frame])
     if "InversionTime" in found:
