@@ -476,6 +476,9 @@ def compare(
     output: str | os.PathLike[str] | None = None,
     figure: str | os.PathLike[str] | None = None,
     sheet: str | os.PathLike[str] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    external: Mapping[str, str | Callable[[np.ndarray, np.ndarray], Any]] | None = None,
+    baseline: str | None = None,
     force: bool = False,
     jobs: int | None = 1,
     progress: bool = False,
@@ -489,11 +492,18 @@ def compare(
         Images or fully sampled scans: files, folders of them, or arrays or files by name.
     output : path, optional
         A folder for scores.csv, from which a later call resumes. By default nothing is kept.
-        Results of a `denoiser` that is a function are always made anew.
+        Results of a rival or `denoiser` that is a function are always made anew.
     figure : path, optional
         Draw each score against the acceleration in this PNG, PDF or SVG.
     sheet : path, optional
         Draw the first scan's images and their errors in this file.
+    report : path, optional
+        Put the tables, the curves and the sheet on this HTML page.
+    external : dict, optional
+        Rivals by name: functions `f(kspace, mask)` that return an image, or shell commands as for
+        `--external`. Off a grid, the trajectory takes the place of the mask.
+    baseline : str, optional
+        The method from which paired differences are taken, for paired.csv and the page.
     force : bool
         Redo the results that are up to date, and replace any scores.csv.
     jobs : int or None
@@ -522,16 +532,16 @@ def compare(
     ([5.0, 2.5], True)
     """
     companions = _take_inputs(keywords, *STUDY_COMPANIONS)
-    study = Study.of(keywords, "mask" in companions)
+    study = Study.of(keywords | {"external": external, "baseline": baseline}, "mask" in companions)
     files = (keywords.get(name) for name in ("region", "denoiser"))
     spared = [locate(os.fspath(one)) for one in files if isinstance(one, str | os.PathLike)]
-    folder, curves, images = (Path(one) if one else None for one in (output, figure, sheet))
+    folder, curves, images, page = (Path(x) if x else None for x in (output, figure, sheet, report))
     others = [one.path for one in (*companions.values(), *spared) if isinstance(one, Source)]
     named = _subjects(scans, [folder, *others] if folder else others)
     notices, errors = list[Notice](), list[Notice]()
     with Workers(jobs) as workers, Progress(progress) as bar:
         comparer = Comparer(study, workers, notices.append, errors.append)
-        comparer.run(named, companions, bar, folder, curves, images, force, spared)
+        comparer.run(named, companions, bar, folder, curves, images, force, spared, page)
     if not comparer.rows:
         raise errors[0] if errors else DataError("there are no scans to compare")
     _warn([*notices, *errors])

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from pathlib import Path
 from typing import TypeVar
@@ -13,9 +13,9 @@ from hcorosa_cli.io.access import is_vendors_raw, stated_content
 from hcorosa_cli.io.foreign import is_foreign_scan
 from hcorosa_cli.io.paths import visible_files
 from hcorosa_cli.io.settings import files_named
-from hcorosa_cli.io.source import Source
+from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.io.table import bruker_files, recognise, split_name, twin
-from hcorosa_cli.notices import DataError
+from hcorosa_cli.notices import DataError, OptionError
 from hcorosa_cli.report.figures import is_our_figure
 
 COMPANION_ENDINGS = (
@@ -180,6 +180,23 @@ def kspaces_in(root: Path, scans: Scans) -> Scans:
 def partner(scans: Scans, name: str, ending: str) -> Source | None:
     """The scan NAME_ENDING, such as `knee_mask`, or else the scan NAME."""
     return scans.get(f"{name}_{ending}") or scans.get(name)
+
+
+def pairing(source: Source | None, role: str, beside: Scans) -> Callable[[str], Source | None]:
+    """A function from a scan's name to its input of this role.
+
+    That is `source` itself, or the scan's partner if `source` is a folder. Without a `source` it
+    is any file NAME_role `beside` the scan.
+    """
+    if source is None:
+        return lambda name: beside.get(f"{name}_{role}")
+    if source.path == STREAM:
+        raise OptionError("several scans can't share standard input; name a file")
+    if not is_batch(source):
+        return lambda name: source
+    # If there is no partner, the job fails on the name that it should have had.
+    scans = find_scans(source.path)
+    return lambda name: partner(scans, name, role) or Source(source.path / name)
 
 
 def reference_name(name: str, references: Scans) -> str | None:

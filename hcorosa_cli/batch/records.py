@@ -67,18 +67,21 @@ def has_receipt(scan: object, folder: Path) -> bool:
 
 
 class StudyFolder:
-    """A study's table, and the record of each of its results."""
+    """A study's tables, and the record of each of its results."""
 
-    def __init__(self, folder: Path, inputs: Sequence[Path], force: bool) -> None:
-        """Refuse, before any work, a folder whose table is not ours or can't be written."""
-        self.table, self.store, self.force = folder / "scores.csv", folder / STORE, force
+    def __init__(
+        self, folder: Path, tables: Sequence[str], inputs: Sequence[Path], force: bool
+    ) -> None:
+        """Refuse, before any work, a folder whose `tables` are not ours or can't be written."""
+        self.folder, self.store, self.force = folder, folder / STORE, force
         prepare_folder(folder, create=True)
-        check_outputs([self.table], inputs)
-        if self.table.is_dir():
-            raise DataError("cannot be written: it is a folder", source=self.table)
-        if os.path.lexists(self.table) and not (force or receipt_of(self.table, folder).exists()):
-            fault = "hcorosa didn't write this file as it is; name another output, or give "
-            raise DataError(fault, Option("force"), source=self.table)
+        for table in (folder / name for name in tables):
+            check_outputs([table], inputs)
+            if table.is_dir():
+                raise DataError("cannot be written: it is a folder", source=table)
+            if os.path.lexists(table) and not (force or receipt_of(table, folder).exists()):
+                fault = "hcorosa didn't write this file as it is; name another output, or give "
+                raise DataError(fault, Option("force"), source=table)
         prepare_folder(self.store, create=True)
         for picture in self.store.glob("*.npy"):  # version 0.4 kept a slice of each result
             picture.unlink(missing_ok=True)
@@ -92,8 +95,8 @@ class StudyFolder:
             text = json.dumps(record | {"warnings": sidecar.plain(warnings)})
             staging.draft(sidecar.path_of(self.store / key)).write_text(text)
 
-    def write_table(self, rows: Sequence[Row]) -> None:
+    def write_table(self, name: str, rows: Sequence[Row]) -> None:
         with staged() as staging:
-            draft = staging.draft(self.table)
+            draft = staging.draft(self.folder / name)
             draft.write_bytes(render(rows, "csv").encode())
-            receipt_of(draft, self.table.parent).touch()
+            receipt_of(draft, self.folder).touch()

@@ -1,5 +1,6 @@
 """The options of `compare`: those of the three commands, of which some take lists."""
 
+import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -8,7 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from hcorosa_cli.batch.discovery import find_scans, is_batch, is_companion, subjects_in
+from hcorosa_cli.batch.rivals import Rival, rivals_of
 from hcorosa_cli.batch.score import load_region
+from hcorosa_cli.io.paths import locate
 from hcorosa_cli.io.reader import Given
 from hcorosa_cli.io.source import Source
 from hcorosa_cli.io.table import split_name
@@ -62,6 +65,13 @@ class Condition(NamedTuple):
     columns: Row
     """What tells its rows from those of the others."""
     methods: list[Options]
+    rivals: Sequence[Rival] = ()
+
+    @property
+    def tuned(self) -> dict[str, bool]:
+        """Every method's and rival's name, and whether its λ is tuned on the reference."""
+        ours = {one.method: one.lam == "best" and one.solves for one in self.methods}
+        return ours | {one.name: one.is_tuned for one in self.rivals}
 
 
 @dataclass(frozen=True)
@@ -71,22 +81,35 @@ class Study:
     conditions: list[Condition]
     scoring: Scoring
     warnings: list[Notice]
+    baseline: str | None = None
+    """The method from which paired differences are taken."""
+    regions: Source | None = None
+    """A folder with each scan's own region."""
 
     @classmethod
     def of(cls, given: Mapping[str, Any], has_mask: bool) -> Self:
         """Validate the options by name. One that several commands have is `simulate`'s."""
-        if unknown := given.keys() - {*SIMULATE, *RECON, *SCORE}:
+        if unknown := given.keys() - {*SIMULATE, *RECON, *SCORE, "external", "baseline"}:
             raise TypeError(f"compare() got an unexpected keyword argument {min(unknown)!r}")
         simulate, recon, score = (
             {name: given[name] for name in names if given.get(name) is not None}
             for names in (SIMULATE, RECON, SCORE)
         )
-        score["region"] = load_region(score.get("region"))
+        region, regions = score.get("region"), None
+        if isinstance(region, str | os.PathLike) and region != "object" and Path(region).is_dir():
+            regions = source if is_batch(source := locate(os.fspath(region))) else None
+        score["region"] = None if regions else load_region(region)
         scoring = Scoring(**score, axes=given.get("axes"))
         methods = each_method(recon | {"keep_phase": scoring.phase or recon.get("keep_phase")})
         # An option for one method needs no warning from the others.
         ignored = [{tuple(one.options): one for one in method.warnings()} for method in methods]
         warnings = [one for key, one in ignored[0].items() if all(key in x for x in ignored)]
+
+        rivals, baseline = rivals_of(given.get("external")), given.get("baseline")
+        names = [*(one.method for one in methods), *(one.name for one in rivals)]
+        if baseline is not None and (baseline not in names or len(names) < 2):
+            fault = f" must be one of two or more methods, and this study has {', '.join(names)}"
+            raise OptionError(Option("baseline"), fault)
 
         lists = {name: _listed(name, simulate[name]) for name in LISTS if name in simulate}
         conditions: dict[tuple[Any, ...], Condition] = {}
@@ -95,12 +118,13 @@ class Study:
             able = [one for one in methods if has_mask or _can_solve(one, experiment)]
             left_out = f" needs regular lines, so it has no rows for {experiment.pattern}"
             warnings += [Notice(one.method, left_out) for one in methods if one not in able]
-            if able:
+            if able or rivals:
                 columns = _columns(experiment, "density" in lists, has_mask)
-                conditions.setdefault((*columns.values(),), Condition(experiment, columns, able))
+                condition = Condition(experiment, columns, able, rivals)
+                conditions.setdefault((*columns.values(),), condition)
         if not conditions:
             raise OptionError(f"{methods[0].method} needs ", Option("pattern", "regular"))
-        return cls(list(conditions.values()), scoring, list(dict.fromkeys(warnings)))
+        return cls([*conditions.values()], scoring, [*dict.fromkeys(warnings)], baseline, regions)
 
 
 def _listed(name: str, value: Any) -> list[Any]:

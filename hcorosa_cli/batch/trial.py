@@ -8,6 +8,7 @@ import numpy as np
 
 from hcorosa_cli.batch.job import Finish, Job
 from hcorosa_cli.batch.records import StudyFolder, key_of, warnings_of
+from hcorosa_cli.batch.rivals import Rival
 from hcorosa_cli.batch.score import region_of, score_scans
 from hcorosa_cli.batch.study import Condition
 from hcorosa_cli.data.axes import BATCH, Axes, as_slices
@@ -22,6 +23,11 @@ from hcorosa_cli.report.curves import Picture
 from hcorosa_cli.report.tables import Row
 from hcorosa_cli.scoring import Comparison, Scores, Scoring
 from hcorosa_cli.simulation.measure import simulate
+
+FILLS_THE_BAND = (
+    "it is partial Fourier or zero-padded, so a rival that fills the outer lines is marked down "
+    "against its reference"
+)
 
 
 class Trial(Job):
@@ -41,27 +47,37 @@ class Trial(Job):
         """How many of them were made in this run."""
         self.pictures: dict[str, Picture] | None = None
         """Each method's, if they are wanted. No record holds an image."""
+        self._achieved = 1.0
         self._keep: dict[str, Callable[[Row, list[Notice]], None]] = {}
 
     def resume(self, folder: StudyFolder, scan_key: str) -> None:
         """Take the results that are on record, and put those to come on record too."""
         trial_key = key_of(scan_key, asdict(self.condition.experiment))
         # No digest tells what a Python function does, so its results are always made anew.
-        for options in (one for one in self.condition.methods if not one.runs_here):
-            key = key_of(trial_key, vars(options))
-            if record := folder.recall(key):
-                self.results[options.method] = record["result"]
+        causes: dict[str, object] = {
+            one.method: vars(one) for one in self.condition.methods if not one.runs_here
+        }
+        causes |= {x.name: x.causes() for x in self.condition.rivals if not callable(x.action)}
+        for name, own in causes.items():
+            key = key_of(trial_key, own)
+            if (record := folder.recall(key)) and "achieved" in record["result"]:
+                self.results[name] = record["result"]
                 self.warnings += warnings_of(record)
             else:
-                self._keep[options.method] = partial(folder.add, key)
+                self._keep[name] = partial(folder.add, key)
 
     def start(self) -> Finish | None:
-        """Measure the scan, and start the methods that lack a result or a picture."""
+        """Measure the scan, and start the methods and rivals that lack a result or a picture."""
         done = self.results if self.pictures is None else ()
-        if not (methods := [one for one in self.condition.methods if one.method not in done]):
+        methods = [one for one in self.condition.methods if one.method not in done]
+        rivals = [one for one in self.condition.rivals if one.name not in done]
+        if not (methods or rivals):
             return None
         scan, doubts = self.load(), list[Notice]()
-        measured, _ = simulate(scan, self.condition.experiment, doubts.append)
+        if region := scan.companions.pop("region", None):
+            self.scoring = replace(self.scoring, region=region)
+        measured, facts = simulate(scan, self.condition.experiment, doubts.append)
+        self._achieved = facts.get("measured", 1) / facts["density"]
         kspace, reference = measured["kspace"], replace(measured["image"], name=scan.name)
         if self.scoring.phase and "reference" in measured:
             fault = "its reference is a root sum of squares, so any phase counts as error; "
@@ -69,6 +85,54 @@ class Trial(Job):
         self.warnings += doubts
         if maps := scan.companions.get("maps"):
             kspace.companions["maps"] = _named(maps, self.condition.experiment.axes)
+        theirs = [self._start_rival(one, measured, reference, doubts) for one in rivals]
+        ours = [self._start_methods(methods, scan, measured, reference, doubts)] if methods else []
+
+        def finish() -> None:
+            for part in (*ours, *theirs):
+                with self.keeping_errors():
+                    part()
+
+        return finish
+
+    def _start_rival(
+        self, rival: Rival, measured: dict[str, Scan], reference: Scan, doubts: list[Notice]
+    ) -> Finish:
+        kspace, truth = measured["kspace"], reference.stack()
+        inputs = kspace.companions | {"kspace": kspace}
+        if mask := measured.get("mask"):  # shaped so that `kspace * mask` works
+            has_coils = "coil" in (kspace.axes or ()) and mask.array.ndim > 2
+            axes = (kspace.axes or ())[-mask.array.ndim - 1 :]
+            inputs["mask"] = Scan(mask.array[..., None, :, :], axes) if has_coils else mask
+        region = region_of(reference, self.scoring)
+        scored = [
+            np.where(region.read(at) if region else True, scored_values(truth.read(at)), np.nan)
+            for at in truth.indices()
+        ]
+        values, gain = np.reshape(scored, truth.shape), self.scoring.fit_gain
+        task = partial(rival.run, inputs, values, gain, self.workers.threads)
+        wait = task if callable(rival.action) else self.workers.submit(task)
+        own = [*doubts, *([Notice(FILLS_THE_BAND)] if "band" in measured else [])]
+
+        def finish() -> None:
+            try:
+                image, seconds, lam = wait()
+                made = Scan(image, truth.axes, geometry=reference.geometry)
+                self._score(rival.name, made, {"lambda": lam, "seconds": seconds}, reference, own)
+            except DataError as error:
+                raise DataError(f"with {rival.name}, ", error) from None
+
+        return finish
+
+    def _start_methods(
+        self,
+        methods: list[Options],
+        scan: Scan,
+        measured: dict[str, Scan],
+        reference: Scan,
+        doubts: list[Notice],
+    ) -> Finish:
+        kspace = replace(measured["kspace"], companions=dict(measured["kspace"].companions))
         if "field_map" in scan.companions:
             roles = {"field_map", "sample_times"} & {*scan.companions}
             kspace.companions |= {role: scan.companions[role] for role in roles}
@@ -95,7 +159,11 @@ class Trial(Job):
                 raise faults[0]
             # After a fault each method is run alone, so that it stops no other.
             for result in self._run_alone(kspace, methods) if faults else results:
-                self._score(result, reference, [*doubts])
+                of_the_study, lambdas = result.options.warnings(), result.per_slice("lambda")
+                own = [*doubts, *(one for one in result.warnings if one not in of_the_study)]
+                lam = float(np.median([*filter(None, lambdas)])) if any(lambdas) else None
+                facts = {"lambda": lam, "seconds": result.seconds}
+                self._score(result.options.method, result.as_scan("image"), facts, reference, own)
 
         return finish
 
@@ -111,10 +179,10 @@ class Trial(Job):
             self.errors.append(fault if is_the_scans else named)
         return results
 
-    def _score(self, result: Result, reference: Scan, doubts: list[Notice]) -> None:
-        method, of_the_study = result.options.method, result.options.warnings()
-        doubts += [warning for warning in result.warnings if warning not in of_the_study]
-        image = replace(result.as_scan("image"), name=str(self.source))
+    def _score(
+        self, method: str, image: Scan, facts: Row, reference: Scan, doubts: list[Notice]
+    ) -> None:
+        image = replace(image, name=str(self.source))
         scoring = replace(self.scoring, metrics=Scores._fields)
         found = score_scans(reference, image, scoring, doubts.append)
         self.warnings += doubts
@@ -122,12 +190,8 @@ class Trial(Job):
             self.pictures[method] = _picture(found, scoring.fit_gain)
         if method in self.results:
             return
-        lambdas = [lam for lam in result.per_slice("lambda") if lam]
-        self.results[method] = found.whole._asdict() | {
-            "lambda": float(np.median(lambdas)) if lambdas else None,
-            "seconds": result.seconds,
-            "air": found.air,
-        }
+        facts |= {"air": found.air, "achieved": self._achieved}
+        self.results[method] = found.whole._asdict() | facts
         self.made += 1
         if method in self._keep:
             self._keep[method](self.results[method], doubts)

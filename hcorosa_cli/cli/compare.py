@@ -21,7 +21,7 @@ from hcorosa_cli.cli.simulate import simulate
 from hcorosa_cli.io.paths import locate
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.notices import Notice, OptionError
-from hcorosa_cli.report.scores import means
+from hcorosa_cli.report.scores import LAYOUTS, means, wide
 from hcorosa_cli.report.tables import render
 
 EXAMPLE = """\b
@@ -50,7 +50,7 @@ BORROWED = {
     "Scores, as in score": _options_of(score, [*SCORE, "style"]),
     "Running": _options_of(recon, ["jobs", "scheduler"]),
 }
-SECTIONS = {"Options": "output figure sheet"} | {
+SECTIONS = {"Options": "output external baseline layout figure sheet report"} | {
     title: " ".join(option.opts[-1].removeprefix("--") for option in options)
     for title, options in BORROWED.items()
 }
@@ -73,6 +73,24 @@ SECTIONS = {"Options": "output figure sheet"} | {
 )
 @click.option("--figure", type=common.PATH, help="Draw score against acceleration in this PNG.")
 @click.option("--sheet", type=common.PATH, help="Draw the first scan's images and errors in this.")
+@click.option("--report", type=common.PATH, help="Put the tables and pictures on this HTML page.")
+@click.option(
+    "--external",
+    metavar="NAME=COMMAND",
+    multiple=True,
+    help="A rival program that reads {kspace} and {mask}, and writes {output}. They are NPY files, "
+    "or BART's as in {kspace:cfl}. {work} is a scratch folder, and any {lambda} is tuned.",
+)
+@click.option(
+    "--baseline", metavar="METHOD", help="Write paired differences from it to paired.csv."
+)
+@click.option(
+    "--layout",
+    type=click.Choice(LAYOUTS, case_sensitive=False),
+    default="long",
+    show_default=True,
+    help="`wide` has a column for each method.",
+)
 @common.force_option
 @common.quiet_option
 def compare(
@@ -80,6 +98,8 @@ def compare(
     output: Path,
     figure: Path | None,
     sheet: Path | None,
+    report: Path | None,
+    layout: str,
     mask_from: Source | None,
     style: str,
     jobs: str | None,
@@ -109,9 +129,14 @@ def compare(
 
     with common.workers(jobs, scheduler) as workers, console.progress() as progress:
         comparer = Comparer(study, workers, cache(console.warn), fail)
-        comparer.run(scans, companions, progress, output, figure, sheet, force, spared)
+        comparer.run(scans, companions, progress, output, figure, sheet, force, spared, report)
     if rows := comparer.rows:
-        console.result(render(means(rows, study.scoring.metrics), style).encode())
+        table = means(rows, study.scoring.metrics)
+        if layout == "wide" and style != "json":
+            table = wide(table, study.scoring.metrics)
+        console.result(render(table, style).encode())
+        if comparer.paired and style == "table":
+            console.result(f"\n{render(comparer.paired, style)}".encode())
         states = f"{comparer.made} made, {len(rows) - comparer.made} up to date"
         console.say(
             f"{output / 'scores.csv'}: {len(rows)} {'rows' if rows[1:] else 'row'}, {states}"

@@ -1,12 +1,10 @@
 """Running jobs over a folder of scans."""
 
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any
 
-from hcorosa_cli.batch.discovery import Scans, find_scans, is_batch, partner
 from hcorosa_cli.batch.files import FileJob
 from hcorosa_cli.batch.job import run_jobs
 from hcorosa_cli.cli import console
@@ -23,23 +21,6 @@ def output_folder(path: Path | None) -> Path:
     return path or Path()
 
 
-def pairing(source: Source | None, role: str, beside: Scans) -> Callable[[str], Source | None]:
-    """A function from a scan's name to its input of this role.
-
-    That is `source` itself, or the scan's partner if `source` is a folder. Without a `source` it
-    is any file NAME_role `beside` the scan.
-    """
-    if source is None:
-        return lambda name: beside.get(f"{name}_{role}")
-    if source.path == STREAM:
-        raise OptionError("several scans can't share standard input; name a file")
-    if not is_batch(source):
-        return lambda name: source
-    # If there is no partner, the job fails on the name that it should have had.
-    scans = find_scans(source.path)
-    return lambda name: partner(scans, name, role) or Source(source.path / name)
-
-
 def run_few(jobs: Sequence[FileJob], workers: Workers) -> int:
     """Run one scan's jobs, report on them, and return the exit status."""
     for job in run_jobs(jobs, workers):
@@ -53,8 +34,9 @@ def run_folder(
     sources: Iterable[Source],
     workers: Workers,
     noun: str = "scan",
-) -> NoReturn:
-    """Run the jobs, never overwriting `sources`, and report on each.
+    ended: Callable[[Any], None] = lambda _: None,
+) -> int:
+    """Run the jobs, never overwriting `sources`, report on each, and pass it to `ended`.
 
     The exit status is 1 if any failed, or 2 if the options suit none.
     """
@@ -74,7 +56,8 @@ def run_folder(
             tally["failed" if job.errors else "done" if job.summary else "up to date"] += 1
             options_suit_none &= any(isinstance(error, OptionError) for error in job.errors)
             console.report(job)
+            ended(job)
             progress.step()
     states = ", ".join(f"{n} {state}" for state, n in tally.items())
     console.say(f"{count} {noun}{'s' * (count > 1)}: {states}")
-    sys.exit(2 if options_suit_none else 1 if "failed" in tally else 0)
+    return 2 if options_suit_none else 1 if "failed" in tally else 0

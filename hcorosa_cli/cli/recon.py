@@ -1,6 +1,7 @@
 """`hcorosa recon`."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain, starmap
 from pathlib import Path
@@ -14,17 +15,19 @@ from hcorosa_cli.batch.discovery import (
     images_in,
     is_batch,
     kspaces_in,
+    pairing,
     with_companions,
 )
 from hcorosa_cli.batch.files import Files
 from hcorosa_cli.batch.recon import Recon, sharing
+from hcorosa_cli.batch.review import Review
 from hcorosa_cli.cli import console
 from hcorosa_cli.cli import parameters as common
-from hcorosa_cli.cli.folders import output_folder, pairing, run_few, run_folder
+from hcorosa_cli.cli.folders import output_folder, run_few, run_folder
 from hcorosa_cli.cli.sections import SectionedCommand
 from hcorosa_cli.io.access import is_raw_file
 from hcorosa_cli.io.outputs import Output
-from hcorosa_cli.io.paths import holds_only_our_series
+from hcorosa_cli.io.paths import files_of, holds_only_our_series
 from hcorosa_cli.io.reader import COMPANIONS
 from hcorosa_cli.io.settings import files_named
 from hcorosa_cli.io.source import STREAM, Source
@@ -34,7 +37,7 @@ from hcorosa_cli.options import CHOICES, EXTRAS, Options, each_method
 from hcorosa_cli.report.figures import PREVIEW_SUFFIXES, check_figure
 
 SECTIONS = {
-    "Options": "output mask axes method save preview",
+    "Options": "output mask axes method save preview report",
     "Coils and phase": "maps calibration-scan map-sets model keep-phase keep-samples",
     "Trajectories and series": "trajectory shape delays spokes-per-frame joint",
     "Off-resonance": "field-map dwell echo-spacing sample-times",
@@ -124,6 +127,7 @@ def _choice(name: str, text: str) -> Any:
     help=f"Write any of {', '.join(EXTRAS)} beside the image.",
 )
 @click.option("--preview", type=common.PATH, help="Draw the result in this PNG, or animated GIF.")
+@click.option("--report", type=common.PATH, help="List how each scan ended, in this CSV or HTML.")
 @click.option("--jobs", metavar="N", help="Cores.  [default: all, where it pays]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @common.force_option
@@ -134,6 +138,7 @@ def recon(
     output: str | None,
     format_name: str | None,
     preview: Path | None,
+    report: Path | None,
     jobs: str | None,
     scheduler: str | None,
     force: bool,
@@ -187,7 +192,12 @@ def recon(
                     inputs, {"image": target}, [preview] if preview else [], force=force
                 )
                 todo = [Recon(own_files, options, workers, progress)]
+            review = report and Review(report, _files_of(inputs.values()))
             status = run_few(todo, workers)
+        if review:
+            for job in todo:
+                review.add(common.scan_name(kspace), job)
+            review.write()
         sys.exit(status)
 
     folder = output_folder(Path(output) if output else None)
@@ -209,12 +219,26 @@ def recon(
             return jobs_of(inputs, name, folder, shape=None, spokes_per_frame=None, delays="auto")
         return jobs_of(inputs, name, folder)
 
+    review = report and Review(report, _files_of([*found.values(), *companions.values()]))
+    names = {scan: name for name, scan in scans.items()}
+
+    def ended(job: Recon) -> None:
+        if review:
+            review.add(names[job.files.inputs["kspace"]], job)
+
     with common.workers(jobs, scheduler) as workers:
         workers.many_scans = len(scans) > 2
         workers.start()
         queue = chain.from_iterable(starmap(folder_jobs, scans.items()))
         count, noun = len(scans) * len(methods), "result" if several else "scan"
-        run_folder(queue, count, scans.values(), workers, noun)
+        status = run_folder(queue, count, scans.values(), workers, noun, ended)
+    if review:
+        review.write()
+    sys.exit(status)
+
+
+def _files_of(sources: Iterable[Source | None]) -> list[Path]:
+    return [file for source in sources if source for file in files_of(source)]
 
 
 def _output(kspace: Source, text: str | None, method: str, format_name: str | None) -> Output:

@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from hcorosa_cli.batch.discovery import find_scans, is_batch, subjects_in
+from hcorosa_cli.batch.discovery import find_scans, is_batch, pairing, subjects_in
 from hcorosa_cli.batch.files import Files
 from hcorosa_cli.batch.simulate import Simulation
 from hcorosa_cli.cli import console
 from hcorosa_cli.cli import parameters as common
-from hcorosa_cli.cli.folders import pairing, run_few, run_folder
+from hcorosa_cli.cli.folders import run_few, run_folder
 from hcorosa_cli.io import sidecar
 from hcorosa_cli.io.source import STREAM, Source
 from hcorosa_cli.io.table import split_name
@@ -139,7 +139,7 @@ def simulate(
         jobs = (
             job(scan, name, masks(name), folder or Path(), True) for name, scan in scans.items()
         )
-        run_folder(jobs, len(scans), (scans | users_files).values(), Workers())
+        sys.exit(run_folder(jobs, len(scans), (scans | users_files).values(), Workers()))
     single = job(image, common.scan_name(image), mask_from, folder or Path(), False)
     if folder and not single.errors:
         folder.mkdir(parents=True, exist_ok=True)

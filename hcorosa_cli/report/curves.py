@@ -37,14 +37,16 @@ def draw_curves(rows: Sequence[Row], metrics: Sequence[str], suffix: str) -> byt
     for plots, (title, curves) in zip(grid, conditions.items(), strict=True):
         for axes, metric in zip(plots, metrics, strict=True):
             for method, points in curves.items():
-                legend[METHODS[method].title] = _curve(axes, points, metric, methods.index(method))
+                legend[_title(method)] = _curve(axes, points, metric, methods.index(method))
             ticks = {_factor(p): _label(p) for points in curves.values() for p in points}
             axes.set_xticks(list(ticks), list(ticks.values()))
             axes.set(xlabel="Acceleration", ylabel=TITLES[metric])
             axes.set_title(title, fontsize=10)
             axes.grid(alpha=0.25)
             axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(legend.values(), legend.keys(), loc="outside right center", frameon=False)
+    key = figure.legend(legend.values(), legend.keys(), loc="outside right center", frameon=False)
+    for text in key.get_texts():
+        text.set_parse_math(False)
     return rendered(figure, suffix)
 
 
@@ -70,7 +72,7 @@ def draw_sheet(pictures: Sequence[tuple[Row, Picture]], metric: str, suffix: str
         for (row, picture), error in zip(results, errors, strict=True):
             place = methods.index(row["method"]) + 1
             score = f"{TITLES[metric]} {row[metric]:.{DECIMALS[metric]}f}"
-            heading = f"{METHODS[row['method']].title}\n{score}"
+            heading = f"{_title(row['method'])}\n{score}"
             show(figure.add_subplot(grid[2 * number, place]), picture.image, heading, *grey)
             axes = figure.add_subplot(grid[2 * number + 1, place])
             drawn = show(axes, error, "", 0, top, "magma")
@@ -90,6 +92,11 @@ def _curve(axes: Any, points: list[Row], metric: str, number: int) -> Any:
         markersize=4,
         elinewidth=0.8,
     )
+
+
+def _title(method: str) -> str:
+    """One of our methods' titles, or a rival's name."""
+    return METHODS[method].title if method in METHODS else printable(method)
 
 
 def _condition(row: Row) -> str:

@@ -31,25 +31,34 @@ Cells = Sequence[Cell]
 Row = dict[str, Any]
 """A line of any table, by column. A column NAME_sd is the standard deviation of NAME."""
 TITLES = {"snr": "SNR (dB)", "psnr": "PSNR (dB)", "ssim": "SSIM", "nmse": "NMSE", "hfen": "HFEN"}
-DECIMALS = {"snr": 2, "psnr": 2, "ssim": 4, "nmse": 6, "hfen": 4, "seconds": 2}
+DECIMALS = {"snr": 2, "psnr": 2, "ssim": 4, "nmse": 6, "hfen": 4, "seconds": 2, "achieved": 2}
 
 
 def render(rows: Sequence[Row], style: str) -> str:
     """The rows as JSON or in one of `STYLES`. Tables for people have `mean ± SD` in one cell."""
     if style == "json":
         return json.dumps(plain(rows), indent=2) + "\n"
-    for_people = style != "csv"
-    columns = [name for name in rows[0] if not (for_people and name.endswith("_sd"))]
+    return STYLES[style](*cells_of(rows, for_people=style != "csv"))
+
+
+def cells_of(rows: Sequence[Row], for_people: bool = True) -> tuple[list[str], list[list[Cell]]]:
+    """The header and the cells of a table."""
+    deviations = {f"{name}_sd" for name in DECIMALS} if for_people else set()
+    columns = [name for name in rows[0] if name not in deviations]
 
     def cell(row: Row, name: str) -> Cell:
+        if isinstance(row[name], Number):
+            return row[name] if for_people else row[name]._replace(spread=None)
         if row[name] is None or isinstance(row[name], str):
             return row[name] or ""
         spread = row.get(f"{name}_sd") if for_people and name in TITLES else None
-        return Number(row[name], DECIMALS.get(name.removesuffix("_sd")), spread=spread)
+        # A difference of scores has the decimals of its metric.
+        unit = row["metric"] if name in ("difference", "low", "high") else name.removesuffix("_sd")
+        return Number(row[name], DECIMALS.get(unit), spread=spread)
 
-    titles = [TITLES.get(name, name.replace("_", " ")) for name in columns]
+    titles = [TITLES.get(name, name.replace("noise_", "noise ")) for name in columns]
     cells = [[cell(row, name) for name in columns] for row in rows]
-    return STYLES[style](titles if for_people else columns, cells)
+    return titles if for_people else columns, cells
 
 
 def as_text(header: Sequence[str], rows: Sequence[Cells]) -> str:

@@ -118,7 +118,8 @@ def _undersample(
     }
     if not all(lines.all() for lines in band) and "depth" not in axes:
         scans["band"] = Scan(np.outer(*band))
-    return scans, {"density": float(sampling.mean()), "sigma": sigma, "fft": "centered"}
+    found = {"density": float(sampling.mean()), "sigma": sigma, "fft": "centered"}
+    return scans, found | {"measured": float(np.mean(measured))}
 
 
 def _subject(image: Stack, experiment: Experiment) -> Stack:
