@@ -27,7 +27,7 @@ class Scores(NamedTuple):
     ssim: float
     nmse: float = math.nan
     hfen: float = math.nan
-    """NaN unless it was asked for."""
+    """This and SSIM are NaN unless they were asked for."""
 
     def named(self, metrics: tuple[str, ...]) -> dict[str, float]:
         return {name: getattr(self, name) for name in metrics}
@@ -172,15 +172,15 @@ def _sums(
     truth: np.ndarray, guess: np.ndarray, region: np.ndarray, scoring: Scoring
 ) -> dict[str, float]:
     """The sums over one slice's region from which all scores follow. Slices add up."""
-    window = CONVENTIONS[scoring.convention]
-    similarity = local_ssim(scored_values(truth), scored_values(guess), region, window)
     sums = {
         "pixels": region.sum(),
         "signal": _energy(truth[region]),
         "error": _energy((truth - guess)[region]),
-        "windows": similarity.size,
-        "similarity": similarity.sum(),
     }
+    if "ssim" in scoring.metrics:
+        window = CONVENTIONS[scoring.convention]
+        similarity = local_ssim(scored_values(truth), scored_values(guess), region, window)
+        sums |= {"windows": similarity.size, "similarity": similarity.sum()}
     if "hfen" in scoring.metrics:
         sums["detail"] = _energy(high_frequencies(truth)[region])
         sums["detail error"] = _energy(high_frequencies(truth - guess)[region])
@@ -193,7 +193,7 @@ def _scores(sums: Mapping[str, float]) -> Scores:
     return Scores(
         snr=decibels(sums["signal"], sums["error"]),
         psnr=decibels(sums["pixels"], sums["error"]),
-        ssim=_ratio(sums["similarity"], sums["windows"]),
+        ssim=_ratio(sums.get("similarity", 0), sums.get("windows", 0)),
         nmse=_ratio(sums["error"], sums["signal"]),
         hfen=math.sqrt(_ratio(sums.get("detail error", 0), sums.get("detail", 0))),
     )

@@ -1,16 +1,19 @@
 """A block's coil sensitivity maps: estimated from its samples, or given by the user."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.encoding import Measured
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.calibration.centre import FULL_CENTRE, LARGEST_REGION, centre_of
 from hcorosa_cli.calibration.coils import Calibration, mix, principal_coil
+from hcorosa_cli.calibration.maps.between import STRIDE, Anchor, interpolated
 from hcorosa_cli.calibration.maps.coarse import FINE_SIDE, SIDE, Coarse
-from hcorosa_cli.calibration.maps.selection import Choice, choose_maps
+from hcorosa_cli.calibration.maps.selection import Choice, choose_maps, within_support
 from hcorosa_cli.calibration.maps.walsh import volume_maps
 from hcorosa_cli.calibration.pooling import some_frames, still_image
 from hcorosa_cli.data.block import Block
@@ -71,7 +74,7 @@ def with_given_maps(calibration: Calibration, maps: np.ndarray) -> Calibration:
 def _chosen(block: Block, calibration: Calibration, samples: np.ndarray, sets: str) -> Choice:
     """The best maps for each plane that has maps of its own, stacked if there are several."""
 
-    def of_plane(view: tuple[Encoding, np.ndarray]) -> Choice:
+    def of_plane(view: Measured) -> Choice:
         frames = None
         if view[0].planes:
             frames, view = Coarse(*some_frames(*view), calibration.noise), still_image(*view)
@@ -80,7 +83,11 @@ def _chosen(block: Block, calibration: Calibration, samples: np.ndarray, sets: s
         still = Coarse(*view, calibration.noise, FINE_SIDE if is_fine else SIDE)
         return choose_maps(still, frames, block.shape[-2:], sets)
 
-    found = share(of_plane, _views(block, calibration, samples))
+    views = _views(block, calibration, samples)
+    if block.is_3d and block.axis in ("slice", "depth") and sets != "2":
+        found = _from_some_planes(views, of_plane, calibration.noise)
+    else:
+        found = share(of_plane, views)
     if block.axis in (None, "time"):
         return found[0]
     count = max(choice.maps.shape[1] for choice in found)
@@ -90,9 +97,33 @@ def _chosen(block: Block, calibration: Calibration, samples: np.ndarray, sets: s
     return Choice(np.stack(padded, 2), image, any(choice.folds for choice in found))
 
 
-def _views(
-    block: Block, calibration: Calibration, samples: np.ndarray
-) -> list[tuple[Encoding, np.ndarray]]:
+def _from_some_planes(
+    views: list[Measured], fit: Callable[[Measured], Choice], noise: float
+) -> list[Choice]:
+    """Maps change slowly from plane to plane, so few are fitted, and most are interpolated."""
+    places = sorted({*range(0, len(views), STRIDE), len(views) - 1})
+    found = dict(zip(places, share(fit, [views[at] for at in places]), strict=True))
+
+    def gap(ends: tuple[int, int]) -> dict[int, Choice]:
+        (first, last), made = ends, {}
+        if any(found[end].folds for end in ends):
+            return {at: fit(views[at]) for at in range(first + 1, last)}
+        anchors = [Anchor(Coarse(*views[end], noise), found[end].maps[:, 0]) for end in ends]
+        for at in range(first + 1, last):
+            plane = Coarse(*views[at], noise)
+            maps = interpolated(plane, anchors[0], anchors[1], (at - first) / (last - first))
+            made[at] = (
+                fit(views[at])
+                if maps is None
+                else Choice(within_support(maps[:, None], plane), None, folds=False)
+            )
+        return made
+
+    found |= {at: one for part in share(gap, [*pairwise(places)]) for at, one in part.items()}
+    return [found[at] for at in range(len(views))]
+
+
+def _views(block: Block, calibration: Calibration, samples: np.ndarray) -> list[Measured]:
     """For each plane that has maps of its own, the encoding and samples to take them from."""
     encoding = block.encoding
     if block.acs is not None:

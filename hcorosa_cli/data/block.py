@@ -50,6 +50,8 @@ class Block:
     """The combination of coils whose phase the result takes. None for the block's strongest."""
     of_real_image: bool = False
     """Whether the samples are the DFT of a real image, so that even their noise is symmetric."""
+    is_3d: bool = False
+    """Whether its planes were encoded together, so that they share a smooth phase."""
     unit: float = 1.0
     """The number that all samples were divided by."""
 

@@ -136,7 +136,8 @@ def _is_kspace(plane: np.ndarray, energy: np.ndarray) -> bool:
     placed = (abs((peak + 0.25) % 0.5 - 0.25) < 0.15).all()
     core, near, around, far = _rings(energy)
     falls = around > 2 * far and (placed or (core > 2 * near and near > 2 * around))
-    is_narrower = (2 if placed else 8) * _spread(energy) < _spread(_spectrum(plane))
+    margin = 1 if (abs(peak - 0.5) < 0.015).all() else 2 if placed else 8
+    is_narrower = margin * _spread(energy) < _spread(_spectrum(plane))
     return bool(falls and is_narrower and not _has_smooth_phase(plane))
 
 

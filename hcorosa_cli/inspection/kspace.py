@@ -147,6 +147,7 @@ class KSpace:
             form=self.form,
             phase_coil=self.phase_coil,
             of_real_image=self.raw.of_real_image,
+            is_3d=self.is_3d,
         )
 
     def times(self, index: Index) -> np.ndarray | None:

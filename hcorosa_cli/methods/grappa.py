@@ -50,7 +50,10 @@ def _covariance(patches: np.ndarray) -> tuple[np.ndarray, float]:
     """The patches' covariance G, with a mean eigenvalue of 1, and the noise's σ² in a sample."""
     # Each is weighted by 1 / its RMS, or the few at the bright centre would decide everything.
     sizes = np.sqrt(square(patches).mean(1, dtype=float)).clip(1e-15)
-    gram = patches.conj().T @ (patches / sizes[:, None])
+    # A real matrix times its own transpose takes half the work of a general product.
+    parts = (patches / np.sqrt(sizes).astype(np.float32)[:, None]).astype("F", order="C").view("f")
+    real = (parts.T @ parts).astype(float)
+    gram = real[::2, ::2] + real[1::2, 1::2] + 1j * (real[::2, 1::2] - real[1::2, ::2])
     floor = np.quantile(np.linalg.eigvalsh(gram)[-len(patches) :], 0.25)
     return gram / sizes.sum(), float(floor / np.sum(1 / sizes))
 

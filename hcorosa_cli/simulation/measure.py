@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from hcorosa_cli.data.values import Index, check_peak, finite
 from hcorosa_cli.fourier import to_image, to_kspace
 from hcorosa_cli.inspection.axes import slices_last
 from hcorosa_cli.inspection.field import checked_times, field_on_grid, grid_times, trajectory_times
-from hcorosa_cli.norms import norm
+from hcorosa_cli.norms import square
 from hcorosa_cli.notices import DataError, Notice, Option, OptionError, Warn
 from hcorosa_cli.process.memory import check_memory
 from hcorosa_cli.simulation import retrospective
@@ -31,6 +32,7 @@ from hcorosa_cli.simulation.series import moving
 from hcorosa_cli.simulation.trajectories import TRAJECTORIES
 
 ACCURACY = 1e-5  # finer than a reconstruction's, so that it does not share its errors
+KEPT_PIXELS = 2**23  # whose sums stay in memory while σ is sought for a PSNR
 Field = tuple[np.ndarray, Scan | None]
 """A map (slice, row, col) in Hz, and any times that were given with it."""
 
@@ -213,16 +215,24 @@ def _sigma(
     seen_at: Callable[[Index], np.ndarray], data: Stack, peak: float, experiment: Experiment
 ) -> float:
     """The σ over the peak that was asked for, or that gives the coils' combined image its PSNR."""
-
-    def squared_error(index: Index, sigma: float) -> float:
-        clean = seen_at(index).astype(complex)
-        return float(np.mean((norm(_noisy(clean, index, sigma, experiment)) - norm(clean)) ** 2))
-
-    def error(sigma: float) -> float:
-        return math.sqrt(np.mean([squared_error(at, sigma * peak) for at in data.indices()])) / peak
-
     if experiment.psnr is None:
         return experiment.sigma or 0.0
+    indices = list(data.indices())
+
+    @lru_cache(maxsize=max(KEPT_PIXELS // math.prod(data.plane), 1))
+    def sums(index: Index) -> tuple[np.ndarray, ...]:
+        """Over the coils: ‖s‖², 2 Re⟨s, n⟩ and ‖n‖², which give ‖s + σ n‖ for any σ."""
+        clean = seen_at(index).astype(complex) / peak
+        noise = experiment.noise(index, clean.shape) / math.sqrt(2)
+        return square(clean).sum(0), 2 * (clean.conj() * noise).real.sum(0), square(noise).sum(0)
+
+    def error(sigma: float) -> float:
+        def squared(signal: np.ndarray, cross: np.ndarray, noise: np.ndarray) -> float:
+            added = sigma * (cross + sigma * noise)
+            return np.mean((added / (np.sqrt(abs(signal + added)) + np.sqrt(signal))) ** 2)
+
+        return math.sqrt(np.mean([squared(*sums(at)) for at in indices]))
+
     return _solve_sigma(error, 10 ** (-experiment.psnr / 20))
 
 

@@ -79,9 +79,15 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
             chosen = chosen._replace(folds=True)
         elif wins:
             chosen, best = Choice(candidate(shape), None, doubled), trial
-    if min(region) >= LEAST_CENTRE and is_regular(still.encoding) and chosen.maps.shape[1] == 1:
-        return chosen._replace(maps=chosen.maps * support(still, region, shape))
-    return chosen
+    return chosen._replace(maps=within_support(chosen.maps, still))
+
+
+def within_support(maps: np.ndarray, still: Coarse) -> np.ndarray:
+    """One set of maps is weakened in the background, if regular lines alias tissue onto that."""
+    if maps.shape[1] > 1 or not is_regular(still.encoding):
+        return maps
+    region = centre_of(still.encoding)
+    return maps * support(still, region, maps.shape[-2:]) if min(region) >= LEAST_CENTRE else maps
 
 
 def _runs_on(maps: np.ndarray, image: np.ndarray) -> bool:

@@ -85,8 +85,8 @@ def decode(content: bytes) -> str:
 def _cells(written: list[str]) -> list[Row]:
     """Each line's cells. A comma that doesn't part them is a decimal point."""
     text = "\n".join(written).lower()
-    for pattern, meaning in SPELLINGS.items():
-        text = re.sub(pattern, meaning, text)
+    # Most lines hold nothing but plain numbers, and need no second look.
+    text = re.sub(r"(?m)^(?![-+\d.,;e \t]*$).+", _respelled, text)
     lines = [line.strip(" ") for line in text.translate(TIDY).split("\n")]
     filled, sniffer, mark = list(filter(None, lines)), csv.Sniffer(), " "
     sniffer.preferred = [*SEPARATORS]
@@ -100,8 +100,21 @@ def _cells(written: list[str]) -> list[Row]:
         mark = sniffer.sniff(bare, SEPARATORS).delimiter
     if mark == " ":
         lines = [line.replace("\t", " ") for line in lines]
-    rows = (next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in lines)
-    return [re.sub("(?<![a-z]) ", "", "\n".join(row)).replace(",", ".").split("\n") for row in rows]
+
+    def cells(line: str) -> Row:
+        if '"' not in line and " " not in line:
+            return (line if mark == "," else line.replace(",", ".")).split(mark)
+        row = next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+        return re.sub("(?<![a-z]) ", "", "\n".join(row)).replace(",", ".").split("\n")
+
+    return [*map(cells, lines)]
+
+
+def _respelled(line: re.Match[str]) -> str:
+    text = line[0]
+    for pattern, meaning in SPELLINGS.items():
+        text = re.sub(pattern, meaning, text)
+    return text
 
 
 def _is_number(cell: str = "") -> bool:

@@ -15,6 +15,7 @@ from hcorosa_cli.process.threads import pieces
 
 EXCESS = 1.25  # data that is larger than its matrix by more than this has another matrix
 CHUNK = 1 << 18  # values that are transformed at a time
+BATCH = 2**18  # samples that are transformed at once
 
 
 class Lines(NamedTuple):
@@ -90,11 +91,23 @@ class Grid:
 
     def _means(self, rows: np.ndarray, which: np.ndarray, shape: Shape, samples: int) -> np.ndarray:
         """Averaged lines (position, coil, x), where `which` gives each readout's position."""
-        sums, counts = np.zeros(shape, np.complex64), np.zeros((shape[0], 1, shape[2]), np.float32)
-        for row, place, values in zip(rows, which, self.readouts.fetch(rows), strict=True):
-            line, measured = self._line(row, values, samples, shape[2])
-            sums[place] += line * measured
-            counts[place] += measured
+        whole, width = (*shape[:2], samples), shape[2]
+        at = (np.arange(width) - width // 2) * samples / width + samples // 2
+        sums, counts = np.zeros(shape, np.complex64), np.zeros((shape[0], 1, width), np.float32)
+        fetched = self.readouts.fetch(rows)
+        # Readouts are transformed many at a time, as one FFT each would cost far more.
+        for run in pieces(len(rows), len(rows) * math.prod(whole[1:]) // BATCH):
+            lines = np.zeros((len(rows[run]), *whole[1:]), np.complex64)
+            ends = [
+                self._place(row, next(fetched), one)
+                for row, one in zip(rows[run], lines, strict=True)
+            ]
+            if width < samples:
+                lines = to_kspace(to_image(lines, [-1])[..., centred_slice(samples, width)], [-1])
+            for place, line, (first, last) in zip(which[run], lines, ends, strict=True):
+                measured = slice(at.searchsorted(first - 0.5), at.searchsorted(last + 0.5, "right"))
+                sums[place, :, measured] += line[:, measured]
+                counts[place, :, measured] += 1
         return np.divide(sums, counts.clip(1), out=sums)
 
     def _locate(self, rows: np.ndarray, main_centre: np.ndarray | None = None) -> np.ndarray:
@@ -154,20 +167,16 @@ class Grid:
         ratios = np.where((own > 0) & (view > 0), view / np.where(own > 0, own, 1), 1)
         return np.where((abs(ratios - 1) > 0.01) & (self.sides > 1), ratios.clip(0.1, 10), 1.0)
 
-    def _line(
-        self, row: int, values: np.ndarray, samples: int, width: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A readout centred on `samples` points and cropped to `width` pixels, and its mask."""
-        order = np.arange(values.shape[1])[:: -1 if self.readouts.lines["reverse"][row] else 1]
-        kept = self.readouts.kept(row)
-        places = order[kept] - self.echoes[row] + samples // 2
-        used = (places >= 0) & (places < samples)
-        line = np.zeros((len(values), samples), np.complex64)
-        line[:, places[used]] = values[:, kept][:, used]
-        if width < samples:
-            line = to_kspace(to_image(line, [-1])[:, centred_slice(samples, width)], [-1])
-        at = (np.arange(width) - width // 2) * samples / width + samples // 2
-        return line, (at >= places.min() - 0.5) & (at <= places.max() + 0.5)
+    def _place(self, row: int, values: np.ndarray, line: np.ndarray) -> tuple[int, int]:
+        """Put a readout into `line` with its echo in the middle, and return where its ends fall."""
+        kept, count, samples = self.readouts.kept(row), values.shape[1], line.shape[1]
+        values, first = values[:, kept], kept.start
+        if self.readouts.lines["reverse"][row]:
+            values, first = values[:, ::-1], count - kept.start - values.shape[1]
+        first = int(first - self.echoes[row]) + samples // 2
+        start, stop = (min(max(n, 0), samples) for n in (first, first + values.shape[1]))
+        line[:, start:stop] = values[:, start - first : stop - first]
+        return first, first + values.shape[1] - 1
 
 
 def _resample_lines(lines: Lines, sides: np.ndarray, ratios: np.ndarray) -> Lines:

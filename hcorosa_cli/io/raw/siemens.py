@@ -5,12 +5,11 @@ A file may hold several measurements. The last is the scan, and `file:N` picks a
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
-from itertools import compress, takewhile
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -39,8 +38,9 @@ from hcorosa_cli.io.raw.readouts import (
     kinds,
 )
 from hcorosa_cli.io.raw.sorter import sort
+from hcorosa_cli.io.raw.twix_parser import twixtools
 from hcorosa_cli.io.source import Source
-from hcorosa_cli.notices import DataError, Notice, Option, reading, require
+from hcorosa_cli.notices import DataError, Notice, Option, reading
 
 NOT_IMAGING = (
     *("RTFEEDBACK", "HPFEEDBACK", "PHASCOR", "PHASESTABSCAN", "REFPHASESTABSCAN"),
@@ -79,12 +79,10 @@ def read(source: Source, role: str) -> Scan:
     factors = correction_factors(scan, coils, notes) if flagged.any() else np.ones(0)
 
     def fetch(rows: np.ndarray) -> Iterator[np.ndarray]:
-        from twixtools.mdb import Mdb
-
         with reading(source.path), source.path.open("rb") as file:
             for row in rows:
                 file.seek(offsets[row])
-                values = Mdb(file, "raidfile_hdr" in scan).data
+                values = twixtools().mdb.Mdb(file, scan["is_ve"]).data
                 yield values * factors[: len(values)] if flagged[row : row + 1].any() else values
 
     separate = setting(scan, "sPat.ucRefScanMode") in SEPARATE_REFERENCE
@@ -138,23 +136,24 @@ def _measurements(path: Path) -> list[Measurement]:
     """The file's measurements: the protocol `hdr`, and each block's `heads` and file `offsets`."""
     if not path.suffix:
         raise DataError("it is Siemens raw data; end its name in .dat")
-    with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
-        library = require("twixtools", "scanner", "reading Siemens raw data")
-        count, whole = _counts(path)
-        found = list(library.read_twix(str(path), range(whole), parse_data=False, verbose=False))
+    library, size, found = twixtools(), path.stat().st_size, list[Measurement]()
     # The library's own walk over the blocks never ends in some damaged files.
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        for scan in found:
-            entry = scan.get("raidfile_hdr")
-            start, length = (0, size) if entry is None else (int(entry["off_"]), int(entry["len_"]))
+    with path.open("rb") as file, redirect_stdout(io.StringIO()):
+        is_ve, places = _places(path)
+        for start, length in places:
+            file.seek(start)
+            at = start + int.from_bytes(file.read(4), "little")
+            if start + 4 >= size or at > size:  # it is cut off within the protocol
+                return [*found, {"offsets": []}]
+            file.seek(start)
+            found.append(scan := {"hdr": library.twixprot.parse_twix_hdr(file), "is_ve": is_ve})
             # An export that was stopped has no length on record, or a longer one.
-            at, end = start + len(scan["hdr_str"]), min(start + length if length else size, size)
+            end = min(start + length if length else size, size)
             scan.update(heads=bytearray(), offsets=[])
             while at + SHORTEST <= end and not scan.get("ended"):
                 file.seek(at)
                 try:
-                    block = library.mdb.Mdb(file, entry is not None)
+                    block = library.mdb.Mdb(file, is_ve)
                 except ValueError:  # the file ends within it
                     break
                 at, scan["ended"] = at + int(block.dma_len), block.is_flag_set("ACQEND")
@@ -163,34 +162,27 @@ def _measurements(path: Path) -> list[Measurement]:
                 if at <= end and not (scan["ended"] or block.is_flag_set("SYNCDATA")):
                     scan["heads"] += bytes(block.mdh)
                     scan["offsets"].append(block.mem_pos)
-    return [*found, {"offsets": []}] if count > whole else found
+    return found
 
 
-def _counts(path: Path) -> tuple[int, int]:
-    """The number of measurements in the file, and the number whose protocol is complete."""
-    from twixtools.hdr_def import MultiRaidFileHeader
-    from twixtools.helpers import idea_version_check
-
+def _places(path: Path) -> tuple[bool, list[tuple[int, int]]]:
+    """Whether the file is from VD or later, and each measurement's start and length."""
     with path.open("rb") as file:
-        several, count = idea_version_check(file)
-    starts = [0]
-    if several:
-        starts = np.fromfile(path, MultiRaidFileHeader, 1)[0]["entry"]["off_"][:count].tolist()
-    size = path.stat().st_size
-    whole = (at + 4 < size >= at + np.fromfile(path, "<u4", 1, offset=at).item() for at in starts)
-    return len(starts), len([*takewhile(bool, whole)])
+        is_ve, count = twixtools().helpers.idea_version_check(file)
+    if not is_ve:
+        return False, [(0, 0)]
+    entries = np.fromfile(path, twixtools().hdr_def.MultiRaidFileHeader, 1)[0]["entry"][:count]
+    return True, [(int(entry["off_"]), int(entry["len_"])) for entry in entries]
 
 
 def _heads(scan: Measurement) -> np.ndarray:
-    from twixtools.mdh_def import Scan_header, VB17_header
-
-    kind = Scan_header if "raidfile_hdr" in scan else VB17_header
+    headers = twixtools().mdh_def
+    kind = headers.Scan_header if scan["is_ve"] else headers.VB17_header
     return np.frombuffer(scan["heads"], np.dtype(kind))
 
 
 def _flag(heads: np.ndarray, *names: str) -> np.ndarray:
-    from twixtools.mdh_def import mask_dict
-
+    mask_dict = twixtools().mdh_def.mask_dict
     return heads["EvalInfoMask"] & np.uint64(sum(1 << mask_dict[name] for name in names)) != 0
 
 
