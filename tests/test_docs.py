@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT, snr
 
@@ -35,7 +36,8 @@ def names():
 
 
 def test_the_example_of_motion(names):
-    assert snr(names["image"], names["corrected"]) > 18
+    image, kspace = names["image"], names["phase"] * np.fft.fft2(names["image"])
+    assert snr(image, names["corrected"]) > snr(image, abs(np.fft.ifft2(kspace))) + 6
 
 
 def test_the_example_of_sigpy(names):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +14,7 @@ from hcorosa_cli.calibration.centre import FULL_CENTRE, LARGEST_REGION, centre_o
 from hcorosa_cli.calibration.coils import Calibration, mix, principal_coil
 from hcorosa_cli.calibration.maps.between import STRIDE, Anchor, interpolated
 from hcorosa_cli.calibration.maps.coarse import FINE_SIDE, SIDE, Coarse
-from hcorosa_cli.calibration.maps.selection import Choice, choose_maps, within_support
+from hcorosa_cli.calibration.maps.selection import Choice, choose_maps
 from hcorosa_cli.calibration.maps.walsh import volume_maps
 from hcorosa_cli.calibration.pooling import some_frames, still_image
 from hcorosa_cli.data.block import Block
@@ -103,23 +104,29 @@ def _from_some_planes(
     """Maps change slowly from plane to plane, so few are fitted, and most are interpolated."""
     places = sorted({*range(0, len(views), STRIDE), len(views) - 1})
     found = dict(zip(places, share(fit, [views[at] for at in places]), strict=True))
+    plane = cache(lambda at: Coarse(*views[at], noise))
 
-    def gap(ends: tuple[int, int]) -> dict[int, Choice]:
-        (first, last), made = ends, {}
-        if any(found[end].folds for end in ends):
-            return {at: fit(views[at]) for at in range(first + 1, last)}
-        anchors = [Anchor(Coarse(*views[end], noise), found[end].maps[:, 0]) for end in ends]
-        for at in range(first + 1, last):
-            plane = Coarse(*views[at], noise)
-            maps = interpolated(plane, anchors[0], anchors[1], (at - first) / (last - first))
-            made[at] = (
-                fit(views[at])
-                if maps is None
-                else Choice(within_support(maps[:, None], plane), None, folds=False)
-            )
-        return made
+    def fill(ends: tuple[int, int]) -> None:
+        """Interpolate between two fitted planes. Where that fails, fit the middle and try again."""
+        (first, last), between = ends, range(ends[0] + 1, ends[1])
+        if not between:
+            return
+        if not any(found[end].folds for end in ends):
+            before, after = (Anchor(plane(end), found[end].maps[:, 0]) for end in ends)
+            made = {
+                at: choice
+                for at in between
+                if (choice := interpolated(plane(at), before, after, (at - first) / (last - first)))
+            }
+            if len(made) == len(between):
+                found.update(made)
+                return
+        middle = (first + last) // 2
+        found[middle] = fit(views[middle])
+        fill((first, middle))
+        fill((middle, last))
 
-    found |= {at: one for part in share(gap, [*pairwise(places)]) for at, one in part.items()}
+    share(fill, [*pairwise(places)])
     return [found[at] for at in range(len(views))]
 
 

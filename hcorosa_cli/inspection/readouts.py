@@ -117,7 +117,8 @@ def has_no_zipper(survey: Survey) -> Iterator[Notice]:
         tone = profiles[..., place]
         # A tone is as strong in every line. So is a bead, but its phase runs evenly through them.
         weak, strong = np.quantile(square(tone).sum(0), [0.1, 0.9])
-        is_bead = abs(np.vdot(tone[:, 1:], tone[:, :-1])) > 0.6 * square(tone).sum()
+        # Each coil may see a bead of its own.
+        is_bead = abs(np.vecdot(tone[:, 1:], tone[:, :-1])).sum() > 0.6 * square(tone).sum()
         stands_out = power[place] > ZIPPER * (beside[place] + FAINTEST_TONE)
         if stands_out and weak > 0.4 * strong and not is_bead:
             yield Notice(

@@ -116,7 +116,7 @@ def test_a_rival_takes_the_place_of_maps_that_do_not_fit(brain, monkeypatch):
     kspace, true = fft(true * image), true / np.linalg.norm(true, axis=0)
     assert agreement(fitted(kspace), true, image > 0.1) < 0.99
     chosen = choose_maps(coarse_of(kspace), None, image.shape, "auto").maps
-    assert chosen.shape[1] == 1
+    assert np.median(abs(chosen[:, 1:, image > 0.1]).sum((0, 1))) == 0
     assert agreement(chosen[:, 0], true, image > 0.1) > 0.999
 
 

@@ -57,7 +57,7 @@ def test_the_sidecars_lambda_gives_the_same_image(brain):
 def test_a_previews_weights_lie_over_the_image_when_air_is_left_out(brain, run):
     image = np.pad(brain, ((0, 0), (40, 56)))
     np.save("k.npy", simulate(image, "lines", 0.5, sigma=0.01, coils=4)[0])
-    with mock.patch("hcorosa_cli.report.preview._draw_slice") as draw:
+    with mock.patch("hcorosa_cli.report.preview._draw_slice", return_value=b"") as draw:
         run("recon k.npy --axes coil,row,col --preview p.png")
     total = sum(draw.call_args.args[1].values())
     assert total.shape == image.shape

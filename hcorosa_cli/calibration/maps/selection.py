@@ -71,9 +71,10 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
         trial = test.trial(candidate(test.plane))
         doubled = trial.image.ndim > len(test.encoding.shape)
         wins = trial.central < CLEARLY * best.central or (doubled and sets == "2")
-        # A second set takes up much of any misfit. Where nothing folds it must leave only noise, as
-        # it does for shifted fat, or it would hide motion.
+        # A second set takes up much of any misfit. Where nothing folds it must take up more than
+        # noise and leave only noise, as it does for shifted fat, or it would hide motion.
         if doubled and not may_fold:
+            wins &= best.central > ABOVE_WHOLE * best.misfit
             wins &= trial.central < max(ABOVE_WHOLE * trial.misfit, ABOVE_NOISE * test.noise**2)
         if wins and doubled and sets == "1":
             chosen = chosen._replace(folds=True)

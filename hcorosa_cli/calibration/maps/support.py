@@ -27,7 +27,9 @@ def support(coarse: Coarse, centre: Shape, shape: Shape) -> np.ndarray:
     hann = np.cos(np.pi * np.minimum(cycles / np.add(centre, 1), 0.5)) ** 2
     taper = (encoding.weights * hann.prod(1)).astype(np.float32)
     power = norm(encoding.adjoint(taper * samples)) ** 2
-    power = (power - len(samples) * noise**2 * np.sum(taper**2) / power.size).clip(0)
+    # What noise alone can reach is its mean power and four standard deviations of that.
+    floor = (len(samples) + 4 * len(samples) ** 0.5) * noise**2 * np.sum(taper**2) / power.size
+    power = (power - floor).clip(0)
     tissue = np.average(power, weights=power.astype(float) + 1e-30) + 1e-30
     power = (power / tissue).astype(np.float32)
     nearby = blur(power, WIDE * max(coarse.plane) / min(centre))

@@ -61,4 +61,4 @@ def test_a_folder_has_one_scan_for_the_pair_and_names_what_is_amiss(images, run)
     assert "cut short" in run("recon scan.list", status=1).stderr
     Path("scan.data").rename("other.data")
     assert "no .data file" in run("recon scan.list", status=1).stderr
-    assert ".list file is missing" in run("recon other.data", status=1).stderr
+    assert "other.list is missing" in run("recon other.data", status=1).stderr
