@@ -7,6 +7,7 @@ import tempfile
 from benchmarks import (
     calibration,
     coils,
+    features,
     fidelity,
     field,
     fits,
@@ -24,7 +25,7 @@ from benchmarks import (
 )
 
 MODULES = (
-    *(real, peers, coils, joint, field, large, scaling, folder),
+    *(real, peers, coils, joint, field, features, large, scaling, folder),
     *(trust, fits, fidelity, sharing, strength, hotspot, calibration, pnp),
 )
 PARTS = {part.__name__.split(".")[1]: part for part in MODULES}

@@ -64,13 +64,11 @@ def tuned(ways: Sequence[Pics], score: Score) -> tuple[Pics, int, float, float]:
     return way, steps, lam, value
 
 
-def beside_bart(
-    truth: np.ndarray, ways: Sequence[Pics], flags: str = "", where: np.ndarray | bool = True
-) -> list[str]:
-    """The cells under `HEADER` for k.cfl: the SNR `where` it counts, and time or speed."""
+def beside_bart(truth: np.ndarray, ways: Sequence[Pics], flags: str = "") -> list[str]:
+    """The cells under `HEADER` for k.cfl: the SNR, and time or speed."""
 
     def score(image: np.ndarray) -> float:
-        return snr(truth * where, abs(image) * where, fit_gain=True)
+        return snr(truth, abs(image), fit_gain=True)
 
     way, steps, lam, best = tuned(ways, score)
     actions = {"BART": command(*way.before, way.line(steps, lam))}

@@ -7,16 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.bart import HEADER, Pics, beside_bart
-from benchmarks.common import table, write_cfl
-from hcorosa_cli import simulate
+from benchmarks.bart import METHODS, NEAR
+from benchmarks.common import table
+from hcorosa_cli import compare, simulate
 from hcorosa_cli.data.region import object_of
 from hcorosa_cli.data.stack import arrange
 from hcorosa_cli.fourier import to_image
 from hcorosa_cli.io.access import load
 from hcorosa_cli.io.paths import locate
 
-KEPT = 8  # virtual coils
+PATTERNS: dict[str, dict[str, Any]] = {
+    "30%, at random": {"pattern": "lines", "density": 0.3},
+    "every third, and 16 central": {"pattern": "regular", "acceleration": 3, "calibration": 16},
+    "every third, and 6 central": {"pattern": "regular", "acceleration": 3, "calibration": 6},
+}
+WAYS = (
+    *(("espirit", "W", 15), ("espirit", "W", 50), ("espirit", "T", 50)),
+    *(("nlinv", "W", 50), ("nlinv", "T", 50)),
+)
+"""BART's maps, penalty and iterations."""
 
 
 def scans() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -34,36 +43,44 @@ def tissue(truth: np.ndarray) -> np.ndarray:
 
 def undersampled(full: np.ndarray) -> dict[str, np.ndarray]:
     """The k-space with rows left out in several ways, as `compare` would leave them out."""
-    experiments: dict[str, dict[str, Any]] = {
-        "30%, at random": {"pattern": "lines", "density": 0.3}
-    }
-    for central in (16, 6) if len(full) > 1 else ():
-        regular = {"pattern": "regular", "acceleration": 3, "calibration": central}
-        experiments[f"every third, and {central} central"] = regular
+    experiments = PATTERNS if len(full) > 1 else dict([*PATTERNS.items()][:1])
     return {
         name: simulate(full, axes="coil,row,col", content="kspace", **given)[0].reshape(full.shape)
         for name, given in experiments.items()
     }
 
 
-def ways(coils: int) -> list[Pics]:
-    """Wavelets or TV, with maps from ESPIRiT or from nonlinear inversion."""
-    compress, data = ([f"bart cc -p{KEPT} k c"], "c") if coils > KEPT else ([], "k")
-    espirit = [*compress, f"bart ecalib -m1 {data} maps"]
-    nlinv = [*compress, f"bart nlinv -i 12 {data} image raw", "bart normalize 8 raw maps"]
-    return [
-        Pics(before, f"-S -R {penalty}:6:0:{{0}} {data} maps")
-        for before in ([espirit, nlinv] if coils > 1 else [[]])
-        for penalty in "WT"
-    ]
+def rivals() -> dict[str, str]:
+    """BART with wavelets or TV, on 8 virtual coils, with maps from ESPIRiT or from `nlinv`."""
+    compress = "n=$(bart show -d3 {kspace:cfl}) && bart cc -p$((n<8?n:8)) {kspace:cfl} {work}/k"
+    # Nonlinear inversion takes up to half a minute, so its maps are kept, and it is not timed.
+    nlinv = (
+        "m=maps$(cksum <{kspace:cfl}.cfl | tr -d ' ') && { [ -e $m.cfl ] || "
+        "{ bart nlinv -i 12 {work}/k {work}/x {work}/s && bart normalize 8 {work}/s $m; }; }"
+    )
+    makers = {"espirit": "m={work}/m && bart ecalib -m1 {work}/k $m", "nlinv": nlinv}
+    return {
+        f"{maps} {penalty} {steps}": f"{compress} && {makers[maps]} && bart pics -d0 -S -i{steps} "
+        f"-R {penalty}:7:0:{{lambda}} {{work}}/k $m {{output:cfl}}"
+        for maps, penalty, steps in WAYS
+    }
 
 
 def main() -> None:
+    given = {name: full for name, _, full in scans() if len(full) > 1}
+    if not given:
+        return print(__doc__, end="\n\n")
+    shared = {"axes": "coil,row,col", "content": "kspace", "region": "object", "fit_gain": True}
     rows = []
-    for name, truth, full in scans():
-        write_cfl("maps", np.ones(truth.shape)[None])
-        for pattern, kspace in undersampled(full).items():
-            write_cfl("k", np.moveaxis(kspace, 0, 2)[None])
-            cells = beside_bart(truth, ways(len(full)), where=tissue(truth))
-            rows.append([f"{name}, {pattern}", *cells])
-    table(["Scan", *HEADER], rows) if rows else print(__doc__, end="\n\n")
+    for title, pattern in [*PATTERNS.items()][:2]:
+        found = compare(given, method=METHODS, external=rivals(), jobs=None, **pattern, **shared)
+        for name in given:
+            own = {row["method"]: row for row in found if row["scan"] == name}
+            espirit, nlinv = (
+                [own[n] for n in own if n.startswith(x)] for x in ("espirit", "nlinv")
+            )
+            best = [max(row["snr"] for row in way) for way in (espirit, nlinv)]
+            seconds = min(row["seconds"] for row in espirit if row["snr"] > best[0] - NEAR)
+            ours = (f"{own[m]['snr']:.2f}, {seconds / own[m]['seconds']:.1f}×" for m in METHODS)
+            rows.append([name, title, *(f"{score:.2f}" for score in best), *ours])
+    return table(["Scan", "Lines kept", "BART, ESPIRiT", "BART, nlinv", *METHODS], rows)

@@ -19,6 +19,7 @@ from hcorosa_cli.process.threads import pieces, share
 
 PIECE = 1 << 16  # pixels in a thread's unit of work, which stay in its cache
 COILS_AT_ONCE = 4
+FEW_LINES = 100  # up to which two products with the DFT's sampled rows beat a slow FFT
 LARGEST_COPY = 1 << 22  # values of the maps; padding a volume's would cost too much memory
 PADDING = 8  # values after each row, or rows of 2^n values would all share a few cache lines
 
@@ -90,23 +91,43 @@ def _plain(
     """The same with NumPy's FFT, along any axes and for a few coils at a time."""
     fewest = max(COILS_AT_ONCE * PIECE // image.size, 1)
     groups = pieces(len(maps), -(-len(maps) // fewest))
-    work = np.empty((-(-len(maps) // len(groups)), *image.shape[1:]), np.complex64)
-    gain = mask.astype(np.complex64)
-
-    def filter_in_place(coils: np.ndarray) -> None:
-        transform(np.fft.fft, coils, axes)
-        coils *= gain
-        transform(np.fft.ifft, coils, axes)
-
+    work = _padded((-(-len(maps) // len(groups)), *image.shape[1:]))
     steps: list[Sweep] = [partial(out.fill, 0)]
     for group in groups:
         own, coils = tuple(map(tuple, maps[group])), work[: len(maps[group])]
         steps += [
             bind(_seen, (own, (*image,)), [*coils]),
-            partial(filter_in_place, coils),
+            *_filter(coils, mask, axes),
             bind(_added, (own, (*coils,), (*out,)), [*out]),
         ]
     return steps
+
+
+def _filter(coils: np.ndarray, mask: np.ndarray, axes: list[int]) -> list[Sweep]:
+    """Steps that apply Fᴴ M F along `axes` in place, in the quickest way that their sizes allow."""
+    radices = is_compiling() and axes == [-2, -1] and fft.radices(mask.shape[-2])
+    if radices:  # NumPy is slow across rows, so the compiled FFT takes that axis
+        a, b = radices
+        first, second = fft.rows_by_n1(coils, a), fft.rows_by_n2(coils, b)
+        gains = fft.rows_by_n1(mask / np.float32(a * b), b)
+        return [
+            partial(transform, np.fft.fft, coils, [-1]),
+            bind(fft.short_dft, (first,), first),
+            bind(fft.filtered, (second, fft.twiddles(a, b), gains), second),
+            bind(fft.short_inverse, (first,), first),
+            partial(transform, np.fft.ifft, coils, [-1]),
+        ]
+    side, lines = mask.size, np.flatnonzero(mask)
+    has_lines = axes in ([-2], [-1]) and side == mask.shape[axes[0]] and len(lines) <= FEW_LINES
+    if has_lines and not fft.radices(side):  # a large prime factor makes any FFT slow
+        rows = (np.exp(-2j * np.pi / side * np.outer(lines, range(side))) / side**0.5).astype("F")
+        back, along = rows.conj().T * mask.flat[lines], coils.swapaxes(axes[0], -2)
+        return [lambda: np.matmul(back, rows @ along, along)]
+    return [
+        partial(transform, np.fft.fft, coils, axes),
+        partial(np.multiply, coils, mask.astype(np.complex64), coils),
+        partial(transform, np.fft.ifft, coils, axes),
+    ]
 
 
 def _seen(maps: Pixels, sets: Pixels) -> list[Pixels]:
