@@ -1,7 +1,7 @@
 """Each feature's time through the command and through Python, on 2 slices and on 20."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from benchmarks.common import command, race, sample, table, with_phase
 
 AXES = {"axes": "slice,coil,row,col"}
 LINES = {"pattern": "regular", "acceleration": 3, "calibration": 16}
-FEATURES: dict[str, tuple[str, list[str], dict[str, object]]] = {
+FEATURES: dict[str, tuple[str, list[str], Mapping[str, object]]] = {
     "simulate, by PSNR": ("simulate", ["x.npy"], LINES | {"coils": 8, "psnr": 30}),
     "recon": ("recon", ["k.npy"], AXES),
     "recon, a series": ("recon", ["k.npy"], {"axes": "time,coil,row,col", "joint": "time"}),

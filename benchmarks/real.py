@@ -70,7 +70,12 @@ def main() -> None:
     given = {name: full for name, _, full in scans() if len(full) > 1}
     if not given:
         return print(__doc__, end="\n\n")
-    shared = {"axes": "coil,row,col", "content": "kspace", "region": "object", "fit_gain": True}
+    shared: dict[str, Any] = {
+        "axes": "coil,row,col",
+        "content": "kspace",
+        "region": "object",
+        "fit_gain": True,
+    }
     rows = []
     for title, pattern in [*PATTERNS.items()][:2]:
         found = compare(given, method=METHODS, external=rivals(), jobs=None, **pattern, **shared)

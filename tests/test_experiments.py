@@ -27,7 +27,8 @@ def test_tables(tmp_path):
 
     def make(*words):
         settings = [f"VENV={sys.prefix}", f"RESULTS={tmp_path}/out", f"IMAGES={tmp_path}/my scans"]
-        settings += ["DENOISER=", "EXTENSIONS=", "rows.table1=hcorosa tv2", "rows.table2=hs"]
+        settings += ["DENOISER=", "EXTENSIONS=", "rows.table1=tv2", "rows.table2=zero-filled"]
+        settings += ["rows.table3=hcorosa+auto $(PNP)"]
         env = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
         done = subprocess.run(
             ["make", "-C", ROOT, "-j2", *settings, *words], capture_output=True, text=True, env=env

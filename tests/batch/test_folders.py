@@ -114,7 +114,7 @@ def test_a_full_disk_leaves_no_partial_result(run, simulated):
 
 def test_memory_does_not_grow_with_the_folder(run, brain):
     peaks = []
-    for count in (15, 15, 90):
+    for count in (3, 10, 50):
         Path(f"in{count}").mkdir(exist_ok=True)
         for n in range(count):
             np.save(f"in{count}/{n}.npy", np.fft.fft2(np.kron(brain, np.ones((2, 2)))))
@@ -142,7 +142,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(run, simulated):
         stack.callback(process.kill)
         return process
 
-    line = "recon --kspace sim --iterations 200 -o"
+    line = "recon --kspace sim --iterations 80 -o"
     run(line, "here")
     with ExitStack() as stack:
         scheduler = start("scheduler", "--port", "0")

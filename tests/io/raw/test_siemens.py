@@ -14,6 +14,7 @@ from twix import CORRECTED, NOISE, PHASE_CORRECTION, REFERENCE, REFLECT, measure
 
 from hcorosa_cli.io.access import load
 from hcorosa_cli.io.paths import locate
+from hcorosa_cli.io.raw.twix_parser import twixtools
 from hcorosa_cli.simulation.coils import wire_maps
 
 FILLED = "--method zero-filled -o"
@@ -265,8 +266,7 @@ def test_bids_entries_are_renewed_unless_the_user_edited_them(run, kspace):
 
 @pytest.mark.parametrize("room", [1 << 30, 400_000])
 def test_a_series_of_volumes_is_read_once_or_once_a_slab(room, kspace, monkeypatch):
-    from twixtools.mdb import Mdb
-
+    blocks = twixtools().mdb.Mdb
     gains = np.array([0.1, 0.4, 1, 0.3])
     lines = [
         line
@@ -275,8 +275,8 @@ def test_a_series_of_volumes_is_read_once_or_once_a_slab(room, kspace, monkeypat
     ]
     write(measurement(lines, **{"sKSpace.ucDimension": 4, "sKSpace.lImagesPerSlab": 4}))
     monkeypatch.setattr("hcorosa_cli.io.raw.sorter.memory", lambda: room)
-    stack, reads, data = load(locate("meas.dat"), "kspace").data, [], Mdb.data
-    monkeypatch.setattr(Mdb, "data", property(lambda self: reads.append(1) or data.fget(self)))
+    stack, reads, data = load(locate("meas.dat"), "kspace").data, [], blocks.data
+    monkeypatch.setattr(blocks, "data", property(lambda self: reads.append(1) or data.fget(self)))
     planes = np.array([[stack.read((time, x)) for time in range(3)] for x in range(32)])
     assert len(reads) == len(lines) * (1 if room > 1 << 20 else 4)
     assert snr(3 * planes[:, 0], planes[:, 2]) > 100
