@@ -108,6 +108,8 @@ def _write(command: str, inputs: Mapping[str, Scan], folder: Path) -> None:
             continue
         if role not in inputs:
             raise DataError(f"the command names {{{role}}}, and this study has none")
+        if as_cfl and "trajectory" in inputs and role != "maps":  # BART has other axes and units
+            raise DataError(f"off a grid there is no {{{role}:cfl}}; convert {{{role}}} yourself")
         if as_cfl:
             with staged() as staging:
                 cfl.write(inputs[role], folder / f"{role}.cfl", staging)
