@@ -158,7 +158,7 @@ ORIENTED = Method(
     SCHEDULE,
     SCHEDULE,
     strength=1.08,
-    refit=Refit(0.25, 1.4),
+    refit=Refit(0.25, 1.25),
     opening=first_guide,
 )
 ORIENTED = ORIENTED.with_phase(1.5).with_coils(replace(SCHEDULE, tau=0.006, levels=0), 1.5)
