@@ -30,7 +30,8 @@ def without_times(text):
     """Mask a summary's time, and the last column of a table that is headed "seconds"."""
     text = re.sub(r"[\d.]+ s$", "TIME s", text, flags=re.MULTILINE)
     head, seconds, rows = text.partition(" seconds")
-    return head + seconds + re.sub(r"\d+\.\d+( \|)?$", r"TIME\1", rows, flags=re.MULTILINE)
+    # In a study's table they are the last column but one.
+    return head + seconds + re.sub(r"(?m)\d+\.\d+(?=[ |]+\d+\.\d+( \|)?$)", "TIME", rows)
 
 
 def words_and_figures(text):

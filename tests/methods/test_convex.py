@@ -111,7 +111,8 @@ def test_the_solvers_agree_with_weights_that_vary(problem, rng):
         Term(HESSIAN, shrink_eigenvalues, (1 - beta,) * 2),
     ]
     fast, paper = (
-        kind(data, (0, 10)).minimise(terms, LAM, Pace(700, 20, 1.6)) for kind in (Admm, PaperAdmm)
+        kind(data, (0, 10)).minimise(terms, LAM, Pace(steps, 20, 1.6))
+        for kind, steps in ((Admm, 700), (PaperAdmm, 450))
     )
     assert snr(fast, paper) > 45
     assert snr(minimum(kspace, mask, corosa)[1], fast) > 50
