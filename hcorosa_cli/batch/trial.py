@@ -74,7 +74,7 @@ class Trial(Job):
         if not (methods or rivals):
             return None
         scan, doubts = self.load(), list[Notice]()
-        if region := scan.companions.pop("region", None):
+        if region := scan.companions.get("region"):
             self.scoring = replace(self.scoring, region=region)
         measured, facts = simulate(scan, self.condition.experiment, doubts.append)
         self._achieved = facts.get("measured", 1) / facts["density"]

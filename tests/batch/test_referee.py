@@ -148,5 +148,10 @@ def test_folders_of_regions_and_masks_pair_by_name(images, run):
     paired_up = scores("zero-filled")[1]
     run(f"{line} --region regions/turned.npy --mask-from masks/turned_mask.npy")
     assert scores("zero-filled")[1] == paired_up
+    twice = f"{line} --pattern lines --acceleration 2,3"
+    run(f"{twice} --region regions")
+    paired_up = scores("zero-filled")[2:]
+    run(f"{twice} --region regions/turned.npy")
+    assert scores("zero-filled")[2:] == paired_up
     Path("regions/turned.npy").unlink()
     assert "turned" in run(f"{line} --region regions --mask-from masks", status=1).stderr
