@@ -14,7 +14,6 @@ from hcorosa_cli.io.staging import check_outputs, prepare_folder, staged
 from hcorosa_cli.metrics import scored_values
 from hcorosa_cli.notices import DataError, OptionError, require
 from hcorosa_cli.report.figures import grey_range
-from hcorosa_cli.report.pages import folder_page
 from hcorosa_cli.report.tables import Row, render
 
 STATUSES = "failed", "doubtful", "ok"
@@ -47,6 +46,8 @@ class Review:
         ordered = sorted(self.entries, key=lambda entry: STATUSES.index(entry[0]["status"]))
         rows = [row for row, _ in ordered]
         if self.is_page:
+            from hcorosa_cli.report.pages import folder_page  # XML would slow every start
+
             content = folder_page(rows, [picture for _, picture in ordered])
         else:
             table = [row | {"warnings": " | ".join(row["warnings"])} for row in rows]

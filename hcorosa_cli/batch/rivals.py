@@ -7,6 +7,7 @@ import subprocess
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -48,6 +49,7 @@ class Rival:
     def is_tuned(self) -> bool:
         return isinstance(self.action, str) and "{lambda}" in self.action
 
+    @cached_property
     def causes(self) -> list[object]:
         """What decides a command's result: its text, and the files that it names."""
         words = re.findall(r"""'([^']*)'|"([^"]*)"|([^\s;&|<>()='"]+)""", str(self.action))

@@ -57,10 +57,10 @@ class Trial(Job):
         causes: dict[str, object] = {
             one.method: vars(one) for one in self.condition.methods if not one.runs_here
         }
-        causes |= {x.name: x.causes() for x in self.condition.rivals if not callable(x.action)}
+        causes |= {x.name: x.causes for x in self.condition.rivals if not callable(x.action)}
         for name, own in causes.items():
             key = key_of(trial_key, own)
-            if (record := folder.recall(key)) and "achieved" in record["result"]:
+            if record := folder.recall(key):
                 self.results[name] = record["result"]
                 self.warnings += warnings_of(record)
             else:

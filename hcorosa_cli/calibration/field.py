@@ -4,13 +4,12 @@ Images are (slice, row, col). A map is NaN where nothing tells it, until it is `
 """
 
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 
 from hcorosa_cli.fourier import blur
 from hcorosa_cli.norms import quantile
-from hcorosa_cli.solver.conjugate import conjugate_gradients
+from hcorosa_cli.solver.conjugate import solved
 
 TISSUE = 0.1  # of the bright tissue: below it the phase is mostly noise
 ECHO_BLUR, BLIP_BLURS = 0.8, (4, 2, 1, 0.5)  # pixels
@@ -72,8 +71,7 @@ def _newton_step(
         return slope * back(trust * np.diff(slope * step, axis=1), 1) + bending(step) + 1e-4 * step
 
     right = -slope * back(trust * left, 1) - bending(shift)
-    steps = conjugate_gradients(product, right, 1 / (2 * slope**2 + 4 * stiff))
-    return [0 * right, *islice(steps, 80)][-1]
+    return solved(product, right, 80, 1 / (2 * slope**2 + 4 * stiff))
 
 
 def unwrapped(values: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from itertools import islice
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from hcorosa_cli.acquisition.cartesian import Cartesian
 from hcorosa_cli.fourier import Shape, dft, idft
 from hcorosa_cli.methods.base import Estimate, Method, Schedule, Settings
 from hcorosa_cli.notices import DataError, Option, require
-from hcorosa_cli.solver.conjugate import conjugate_gradients
+from hcorosa_cli.solver.conjugate import solved
 from hcorosa_cli.solver.term import Solver, bounded
 
 STRETCH = 1 + 15 / 510  # the range that a noisy training image spans, at a noise level of 15/255
@@ -50,8 +49,7 @@ def _consistent(data: Acquisition, image: np.ndarray, lam: float) -> np.ndarray:
         spectrum = (data.spectrum + lam * dft(image)) / (data.transfer + lam)
         return idft(spectrum, data.shape, data.real)
     right = data.weighted_backprojection() - data.weighted_normal(image)
-    steps = conjugate_gradients(lambda change: data.weighted_normal(change) + lam * change, right)
-    return image + [0, *islice(steps, DATA_STEPS)][-1]
+    return image + solved(lambda x: data.weighted_normal(x) + lam * x, right, DATA_STEPS)
 
 
 def _called(function: Callable[[np.ndarray], np.ndarray], image: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from hcorosa_cli.norms import square
 from hcorosa_cli.notices import DataError
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.result import Result
-from hcorosa_cli.solver.conjugate import conjugate_gradients
+from hcorosa_cli.solver.conjugate import coil_images
 
-SIDE, STEPS = 128, 12  # of the coarse problem in which a map's unit is tested
+SIDE = 128  # of the coarse problem in which a map's unit is tested
 SUSPECT = 16  # cycles between the field's ends over the readout, from which it is tested
 # A map in rad/s leaves this share of the samples, and so many times what it leaves in Hz.
 UNFIT, CLEARLY = 0.08, 4.5
@@ -119,12 +118,6 @@ def check_unit(kspace: KSpace) -> None:
 
 def _misfit(encoding: Encoding, samples: np.ndarray) -> float:
     """The share of the samples that the coils' least-squares images leave."""
-    weights = encoding.density_weights
-
-    def normal(images: np.ndarray) -> np.ndarray:
-        return encoding.adjoint(weights * encoding.forward(images))
-
-    right = encoding.adjoint(weights * samples)
-    images = [right, *islice(conjugate_gradients(normal, right), STEPS)][-1]
+    weights, images = encoding.density_weights, coil_images(encoding, samples)
     left = square(encoding.forward(images) - samples).sum(0) @ weights
     return float(np.sqrt(left / (square(samples).sum(0) @ weights)))

@@ -6,7 +6,6 @@ where the series changes much.
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -20,13 +19,12 @@ from hcorosa_cli.methods import METHODS
 from hcorosa_cli.norms import median, norm
 from hcorosa_cli.notices import DataError, Notice, Option
 from hcorosa_cli.options import Options
-from hcorosa_cli.solver.conjugate import conjugate_gradients
+from hcorosa_cli.solver.conjugate import coil_images
 
 DETAIL = 1 / 32  # blur width over the image's side; coarser structure correlates in any two scans
 RELATED = 0.6  # correlation above which joint solving helps (thin slices 0.9, very thick 0.5)
 MUCH = 0.08  # of the tissue's brightness. BOLD and spin labelling change it by a few percent
 SIDE, MOST_FRAMES = {2: 48, 3: 16}, 64  # of the coarse series in which a change is sought
-STEPS = 12
 
 
 def joint_axis(kspace: KSpace, options: Options) -> str | None:
@@ -108,7 +106,7 @@ def largest_change(frames: list[Measured], noise: float) -> float:
     series = encodings[0].stacked(encodings)
     values = [(samples / unit).astype(np.complex64) for _, samples in frames]
     for _ in range(2):
-        still = _coil_images(*series.pooled(np.concatenate(values, 1)))
+        still = coil_images(*series.pooled(np.concatenate(values, 1)))
         seen = [own.forward(still) for own in encodings]
         values = [y / np.sign(np.vdot(x, y) or 1) for x, y in zip(seen, values, strict=True)]
     changes, edge = [], abs(series.points).max() or 1
@@ -118,17 +116,6 @@ def largest_change(frames: list[Measured], noise: float) -> float:
         changes.append(norm(own.adjoint(taper * (y - x))).max() - spread)
     sizes = norm(still)
     return float(max(changes) / median(sizes[sizes >= sizes.mean()]))
-
-
-def _coil_images(encoding: Encoding, samples: np.ndarray) -> np.ndarray:
-    """Each coil's least-squares image."""
-    weights = encoding.density_weights
-
-    def normal(images: np.ndarray) -> np.ndarray:
-        return encoding.adjoint(weights * encoding.forward(images))
-
-    right = encoding.adjoint(weights * samples)
-    return [right, *islice(conjugate_gradients(normal, right), STEPS)][-1]
 
 
 def _correlation(pairs: Iterable[tuple[Block, Block]]) -> float:

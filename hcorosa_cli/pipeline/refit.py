@@ -8,13 +8,11 @@ G_n is a Gaussian blur of n pixels. So a vessel or an edge gets its full height 
 tissue stays as smooth as it was.
 """
 
-from itertools import islice
-
 import numpy as np
 
 from hcorosa_cli.acquisition.sense import Sense
 from hcorosa_cli.norms import square
-from hcorosa_cli.solver.conjugate import conjugate_gradients
+from hcorosa_cli.solver.conjugate import solved
 from hcorosa_cli.solver.smoothing import smooth
 
 DETAIL, WINDOW = 1.0, 0.7  # pixels
@@ -26,9 +24,9 @@ def refitted(data: Sense, image: np.ndarray, noise: float, gain: float) -> np.nd
     (level,) = smooth(image[None].copy(), [DETAIL] * 2)
     (variance,) = smooth(square(image - level)[None], [WINDOW] * 2)
     penalty = noise**2 / (gain * variance + 1e-14)
-    steps = conjugate_gradients(
+    return image + solved(
         lambda change: data.weighted_normal(change) + penalty * change,
         data.weighted_backprojection() - data.weighted_normal(image),
+        STEPS,
         1 / (data.encoding.density + penalty),
     )
-    return image + [0, *islice(steps, STEPS)][-1]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element, tostring
 
 from hcorosa_cli import __version__
-from hcorosa_cli.report.tables import Number, Row, cells_of, printable
+from hcorosa_cli.report.tables import Number, Row, cells_of, numeric_columns, printable
 
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f24; max-width: 80rem;
@@ -60,7 +60,7 @@ def study_page(sections: Mapping[str, Sequence[Row] | Sequence[str] | bytes]) ->
 
 def _table(rows: Sequence[Row]) -> Element:
     header, body = cells_of(rows)
-    numeric = [any(isinstance(c, Number) for c in column) for column in zip(*body, strict=True)]
+    numeric = numeric_columns(body)
 
     def line(tag: str, cells: Sequence[str | Number]) -> Element:
         texts = (_node("b", str(c)) if isinstance(c, Number) and c.bold else str(c) for c in cells)

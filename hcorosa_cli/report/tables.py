@@ -70,7 +70,7 @@ def as_text(header: Sequence[str], rows: Sequence[Cells]) -> str:
         gap = " " * (width - _width(text))
         return gap + text if right else text + gap
 
-    numeric = _numeric(rows)
+    numeric = numeric_columns(rows)
     lines = ("  ".join(map(padded, row, widths, numeric)).rstrip() for row in cells)
     return "\n".join(lines) + "\n"
 
@@ -96,7 +96,7 @@ def as_markdown(header: Sequence[str], rows: Sequence[Cells]) -> str:
         # An underscore inside a word is literal already.
         return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(cell))
 
-    rule = ["--:" if right else ":--" for right in _numeric(rows)]
+    rule = ["--:" if right else ":--" for right in numeric_columns(rows)]
     lines = [map(field, header), rule, *(map(field, row) for row in rows)]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
@@ -115,7 +115,7 @@ LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 
 def as_latex(header: Sequence[str], rows: Sequence[Cells]) -> str:
     """A booktabs tabular."""
-    columns = "".join("r" if right else "l" for right in _numeric(rows))
+    columns = "".join("r" if right else "l" for right in numeric_columns(rows))
     return latex_tabular(columns, [latex_row(header), r"\midrule", *map(latex_row, rows)])
 
 
@@ -150,7 +150,7 @@ STYLES: dict[str, Callable[[Sequence[str], Sequence[Cells]], str]] = {
 }
 
 
-def _numeric(rows: Sequence[Cells]) -> list[bool]:
+def numeric_columns(rows: Sequence[Cells]) -> list[bool]:
     """For each column, whether it holds numbers."""
     return [any(isinstance(c, Number) for c in column) for column in zip(*rows, strict=True)]
 

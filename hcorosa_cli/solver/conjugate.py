@@ -1,8 +1,14 @@
 """Preconditioned conjugate gradients."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
+
+from hcorosa_cli.acquisition.encoding import Encoding
+
+IMAGE_STEPS = 12
 
 
 def conjugate_gradients(
@@ -23,6 +29,27 @@ def conjugate_gradients(
         preconditioned = inverse * residual
         size, last = _dot(residual, preconditioned), size
         direction = preconditioned + size / last * direction
+
+
+def solved(
+    product: Callable[[np.ndarray], np.ndarray],
+    right: np.ndarray,
+    steps: int,
+    inverse: np.ndarray | float = 1,
+) -> np.ndarray:
+    """The iterate of `conjugate_gradients` after at most so many steps."""
+    last = deque(islice(conjugate_gradients(product, right, inverse), steps), maxlen=1)
+    return last[0] if last else np.zeros_like(right)
+
+
+def coil_images(encoding: Encoding, samples: np.ndarray) -> np.ndarray:
+    """Each coil's least-squares image, under the density weights."""
+    weights = encoding.density_weights
+
+    def normal(images: np.ndarray) -> np.ndarray:
+        return encoding.adjoint(weights * encoding.forward(images))
+
+    return solved(normal, encoding.adjoint(weights * samples), IMAGE_STEPS)
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
