@@ -27,11 +27,12 @@ def write_raw_file(name, density):
 
 
 def without_times(text):
-    """Mask a summary's time, and the last column of a table that is headed "seconds"."""
+    """Mask a summary's time, and the column of a table that is headed "seconds"."""
     text = re.sub(r"[\d.]+ s$", "TIME s", text, flags=re.MULTILINE)
     head, seconds, rows = text.partition(" seconds")
-    # In a study's table they are the last column but one.
-    return head + seconds + re.sub(r"(?m)\d+\.\d+(?=[ |]+\d+\.\d+( \|)?$)", "TIME", rows)
+    later = len(rows.partition("\n")[0].replace("|", "").split())  # columns to the right of it
+    time = rf"(?m)\d+\.\d+(?=([ |]+\d+\.\d+){{{later}}}( \|)?$)"
+    return head + seconds + re.sub(time, "TIME", rows)
 
 
 def words_and_figures(text):
