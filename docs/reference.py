@@ -39,13 +39,8 @@ def parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     }
 
 
-def table(headings: list[str], rows: list[list[str]]) -> str:
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-
-
 def call(function: Callable[..., Any]) -> str:
-    """How to call a function. Its keyword-only parameters are left to the table."""
+    """How to call a function. Its keyword-only parameters are left to the list."""
     every = parameters(function).values()
     shown = [str(one) for one in every if one.kind is one.POSITIONAL_OR_KEYWORD]
     rest = ["*", "..."] if len(shown) < len(every) else []
@@ -53,27 +48,20 @@ def call(function: Callable[..., Any]) -> str:
 
 
 def described(public: Callable[..., Any]) -> str:
-    """The Markdown for a function, a class or a method."""
+    """The Markdown for a function, a class or a method. Types and examples are left to `help`."""
     summary, parts = sections(public)
     name = public.__qualname__
     blocks = [f"{'###' if '.' in name else '##'} {name}"]
     blocks += [summary] if inspect.isclass(public) else [call(public), summary]
     for heading, text in parts.items():
-        if heading == "Parameters":
-            known = parameters(public).items()
-            defaults = {n: f"`{one.default!r}`" for n, one in known if one.default is not one.empty}
-            rows = [
-                [f"`{n}`", kind.removesuffix(", optional"), defaults.get(n, ""), meaning]
-                for n, kind, meaning in entries(text)
-            ]
-            blocks.append(table(["Parameter", "Type", "Default", "Meaning"], rows))
-        elif heading == "Attributes":
-            rows = [[f"`{n}`", kind, meaning] for n, kind, meaning in entries(text)]
-            blocks.append(table(["Attribute", "Type", "Meaning"], rows))
-        elif heading == "Examples":
-            blocks.append(f"```pycon\n{text}\n```")
-        else:
-            blocks += [f"**{heading}** `{n}`: {meaning}" for n, _, meaning in entries(text)]
+        if heading in ("Parameters", "Attributes"):
+            named = parameters(public) if heading == "Parameters" else {}
+            alike: dict[str, list[str]] = {}
+            for name, _, meaning in entries(text):
+                alike.setdefault(meaning, []).append(f"`{named.get(name, name)}`")
+            blocks.append("\n".join(f"- {', '.join(alike[said])}: {said}" for said in alike))
+        elif heading == "Returns":
+            blocks += [f"**Returns** `{name}`: {meaning}" for name, _, meaning in entries(text)]
     return "\n\n".join(blocks)
 
 
