@@ -1,5 +1,6 @@
 """Samples, timing and tables for the benchmarks."""
 
+import shlex
 import subprocess
 import sys
 import time
@@ -65,7 +66,7 @@ def command(*lines: str) -> Action:
 
     def action() -> None:
         for line in lines:
-            program, *words = line.split()
+            program, *words = shlex.split(line)
             subprocess.run(
                 [HCOROSA if program == "hcorosa" else program, *words],
                 check=True,

@@ -44,7 +44,7 @@ def transform(
 ) -> np.ndarray:
     """`np.fft.fft` or `ifft` along each of `axes`, into `out` or in place: half NumPy's time."""
     out = array if out is None else out
-    if not axes:
+    if not axes and out is not array:
         out[...] = array
     for axis in reversed(axes):
         _along(kind, array, axis, out)

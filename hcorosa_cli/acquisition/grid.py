@@ -9,8 +9,16 @@ import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding, Frame, Measured, ramp
 from hcorosa_cli.acquisition.normal import GridNormal
-from hcorosa_cli.fourier import PLANE, Shape, resize_centred, to_image, to_kspace, transform
-from hcorosa_cli.process.threads import pieces
+from hcorosa_cli.fourier import (
+    PLANE,
+    VALUES_PER_THREAD,
+    Shape,
+    resize_centred,
+    to_image,
+    to_kspace,
+    transform,
+)
+from hcorosa_cli.process.threads import pieces, share
 
 
 class Grid(Encoding):
@@ -46,22 +54,71 @@ class Grid(Encoding):
         return (np.array(self.mask.nonzero()[-self.rank :]) - sides // 2) / sides
 
     @cached_property
+    def _lines(self) -> tuple[int, np.ndarray]:
+        """The encoded axis with the most empty lines across it, and the places of the others.
+
+        It is transformed first, so that those lines need no more work. DC is in the corner.
+        """
+        every = range(-self.mask.ndim, 0)
+        used = {n: np.max(self.mask, tuple({*every} - {n})) for n in every[-self.rank :]}
+        axis = min(used, key=lambda n: used[n].mean())
+        return axis, np.flatnonzero(np.fft.ifftshift(used[axis]))
+
+    @cached_property
+    def _packed(self) -> Shape:
+        """The shape of a spectrum that has `_lines` alone, and one empty line for the others."""
+        (axis, lines), shape = self._lines, list(self.shape)
+        shape[axis] = min(len(lines) + 1, shape[axis])
+        return tuple(shape)
+
+    @cached_property
     def _places(self) -> np.ndarray:
-        """Each sample's flat index in a spectrum with DC in the corner."""
-        flat = np.arange(self.mask.size).reshape(self.shape)
-        return np.fft.fftshift(flat, tuple(range(-self.rank, 0)))[self.mask]
+        """Each sample's flat index in such a spectrum."""
+        (axis, lines), places = self._lines, [*self.mask.nonzero()]
+        for n in range(-self.rank, 0):
+            places[n] = (places[n] - self.shape[n] // 2) % self.shape[n]
+        places[axis] = np.searchsorted(lines, places[axis])
+        return np.ravel_multi_index(tuple(places), self._packed)
+
+    @property
+    def _order(self) -> tuple[list[int], list[int]]:
+        """The `axes` to transform before the empty lines are dropped, and those after."""
+        axis = self._lines[0]
+        return [n for n in self.axes if n == axis], [n for n in self.axes if n != axis]
 
     @cached_property
     def _ramp(self) -> np.ndarray:
         return ramp(self.points, np.array(self.shape[-self.rank :]) // 2)
 
     def forward(self, images: np.ndarray) -> np.ndarray:
-        spectrum = transform(np.fft.fft, images, self.axes, np.empty(images.shape, np.complex64))
-        samples = spectrum.reshape(len(images), -1).take(self._places, 1)
-        return samples * self._ramp if self.is_centred else samples
+        (axis, lines), (first, others) = self._lines, self._order
+        samples = np.empty((len(images), self.count), np.complex64)
+
+        def encode(coils: slice) -> None:
+            own = images[coils]
+            spectrum = transform(np.fft.fft, own, first, np.empty(own.shape, np.complex64))
+            if len(lines) < self.shape[axis]:
+                spectrum = spectrum.take(np.append(lines, 0), axis)
+            spectrum = transform(np.fft.fft, spectrum, others).reshape(len(own), -1)
+            spectrum.take(self._places, 1, samples[coils], "clip")
+            if self.is_centred:
+                samples[coils] *= self._ramp
+
+        share(encode, self._groups(len(images)))
+        return samples
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        return transform(np.fft.ifft, self._spectrum(samples), self.axes)
+        (axis, lines), (first, others) = self._lines, self._order
+        images = np.empty((len(samples), *self.shape), np.complex64)
+        sources = np.full(self.shape[axis], len(lines))  # the last line is empty
+        sources[lines] = range(len(lines))
+
+        def decode(coils: slice) -> None:
+            spectrum = transform(np.fft.ifft, self._spectrum(samples[coils]), others)
+            transform(np.fft.ifft, spectrum.take(sources, axis, images[coils], "clip"), first)
+
+        share(decode, self._groups(len(samples)))
+        return images
 
     def normal(self, maps: np.ndarray) -> GridNormal:
         encoded = tuple(range(-self.rank, 0))
@@ -138,8 +195,12 @@ class Grid(Encoding):
         # The frequency -1/2 is kept, or lines would no longer be whole.
         return (points > -0.5 - 1e-6) & (points < 0.5 - 1e-6)
 
+    def _groups(self, coils: int) -> list[slice]:
+        """So many coils at a time as stay in a thread's cache."""
+        return pieces(coils, coils * self.mask.size // VALUES_PER_THREAD // 4 * 2)
+
     def _spectrum(self, samples: np.ndarray) -> np.ndarray:
-        spectrum = np.zeros((len(samples), *self.shape), np.complex64)
+        spectrum = np.zeros((len(samples), *self._packed), np.complex64)
         shifted = samples * self._ramp.conj() if self.is_centred else samples
         for coil, values in zip(spectrum, shifted, strict=True):
             coil.ravel()[self._places] = values

@@ -14,12 +14,11 @@ import numpy as np
 
 from hcorosa_cli.fourier import transform
 from hcorosa_cli.kernels import fft
-from hcorosa_cli.kernels.sweep import Pixels, Sweep, bind, is_compiling
+from hcorosa_cli.kernels.sweep import Pixels, Sweep, bind, bind_in_turn, is_compiling
 from hcorosa_cli.process.threads import pieces, share
 
 PIECE = 1 << 16  # pixels in a thread's unit of work, which stay in its cache
 COILS_AT_ONCE = 4
-FEW_LINES = 100  # up to which two products with the DFT's sampled rows beat a slow FFT
 LARGEST_COPY = 1 << 22  # values of the maps; padding a volume's would cost too much memory
 PADDING = 8  # values after each row, or rows of 2^n values would all share a few cache lines
 
@@ -33,24 +32,30 @@ class GridNormal:
         axes = [axis for axis in encoded if (mask.any(axis) != mask.all(axis)).any()]
         whole = tuple(axis for axis in encoded if axis not in axes)
         mask = np.max(mask, whole, keepdims=True)
-        is_fused = is_compiling() and axes in ([-2], [-1]) and fft.radices(mask.shape[axes[0]])
+        side = sides[axes[0]] if is_compiling() and axes in ([-2], [-1]) else 0
+        radices = side and (fft.radices(side) or fft.doubled_radices(side))
         # The compiled FFT runs along the rows' axis, so there the arrays are stored transposed.
-        self._stored = _transposed if is_fused and axes == [-1] else lambda array: array
-        shape = (maps.shape[1], *self._stored(np.broadcast_to(0, sides)).shape)
-        image, result = _padded(shape), _padded(shape)
-        self.image, self.result = self._stored(image), self._stored(result)
-        self._maps = self._stored(maps)
-        has_dense_rows = self._maps.strides[-1] == np.dtype(np.complex64).itemsize
-        if maps.size <= LARGEST_COPY or not has_dense_rows:
-            self._maps = _padded(self._maps.shape)
-            self.set_maps(maps)
-        spread = np.broadcast_to(self._maps, (len(maps), *shape))
+        self._stored = _transposed if radices and axes == [-1] else lambda array: array
         mask = self._stored(mask).astype(np.float32)
+        *batch, side, cols = self._stored(np.broadcast_to(0, sides)).shape
+        rows = side
+        if radices and math.prod(radices) > side:  # a large prime factor makes any FFT slow
+            mask, rows = fft.embedded(mask, math.prod(radices)), math.prod(radices) // 2
+        shape = (maps.shape[1], *batch, rows, cols)
+        image, result = _padded(shape), _padded(shape)
+        self.image, self.result = (self._stored(one[..., :side, :]) for one in (image, result))
+        stored = self._maps = self._stored(maps)
+        has_dense_rows = stored.strides[-1] == np.dtype(np.complex64).itemsize
+        if maps.size <= LARGEST_COPY or not has_dense_rows or rows > side:
+            stored = _padded((*stored.shape[:-2], rows, cols))
+            self._maps = stored[..., :side, :]
+            self.set_maps(maps)
+        spread = np.broadcast_to(stored, (len(maps), *shape))
 
         self._steps = []
-        for at in _pieces(shape[1:], [-2] if is_fused else axes):
+        for at in _pieces(shape[1:], [-2] if radices else axes):
             own = (spread[:, :, *at], image[:, *at], _part(mask, at), result[:, *at])
-            self._steps.append(_fused(*own) if is_fused else _plain(*own, axes))
+            self._steps.append(_fused(*own, *radices) if radices else _plain(*own, axes))
 
     def set_maps(self, maps: np.ndarray) -> None:
         self._maps[...] = self._stored(maps)
@@ -62,27 +67,27 @@ class GridNormal:
         return self.result
 
 
-def _fused(maps: np.ndarray, image: np.ndarray, mask: np.ndarray, out: np.ndarray) -> list[Sweep]:
-    """Three sweeps for each coil: maps and a short DFT, the filter's middle, and the way back."""
-    a, b = fft.radices(image.shape[-2]) or (0, 0)
-    work = _padded(image.shape[1:])
+def _fused(
+    maps: np.ndarray, image: np.ndarray, mask: np.ndarray, out: np.ndarray, a: int, b: int
+) -> list[Sweep]:
+    """Three sweeps for each coil: maps and a short DFT, the filter's middle, and the way back.
+
+    The DFT has a b points. The image has as many rows, or half as many and then zeros.
+    """
+    work = _padded((*image.shape[1:-2], a * b, image.shape[-1]))
 
     def by_n1(sets: np.ndarray) -> tuple[Any, ...]:
-        return tuple(zip(*(fft.rows_by_n1(one, a) for one in sets), strict=True))
+        return tuple(zip(*(fft.rows_by_n1(one, b) for one in sets), strict=True))
 
     images, totals = by_n1(image), by_n1(out)
-    first, second = fft.rows_by_n1(work, a), fft.rows_by_n2(work, b)
-    gains = fft.rows_by_n1(mask / np.float32(a * b), b)
+    first, second = fft.rows_by_n1(work, b), fft.rows_by_n2(work, b)
+    gains = fft.rows_by_n1(mask / np.float32(a * b), a)
     middle = bind(fft.filtered, (second, fft.twiddles(a, b), gains), second)
-    steps: list[Sweep] = [partial(out.fill, 0)]
-    for coil in map(by_n1, maps):
-        outputs = [total for sets in totals for total in sets]
-        steps += [
-            bind(_seen_and_transformed, (coil, images), first),
-            middle,
-            bind(_transformed_and_added, (coil, first, totals), outputs),
-        ]
-    return steps
+    seen, outputs = by_n1(maps.swapaxes(0, 1)), [total for sets in totals for total in sets]
+    there = bind_in_turn(_seen_and_transformed, (seen, images, ("zero",) * (a - len(seen))), first)
+    back = bind_in_turn(_transformed_and_added, (seen, first, totals), outputs)
+    coils = zip(there, back, strict=True)
+    return [partial(out.fill, 0), *(step for one, other in coils for step in (one, middle, other))]
 
 
 def _plain(
@@ -108,8 +113,8 @@ def _filter(coils: np.ndarray, mask: np.ndarray, axes: list[int]) -> list[Sweep]
     radices = is_compiling() and axes == [-2, -1] and fft.radices(mask.shape[-2])
     if radices:  # NumPy is slow across rows, so the compiled FFT takes that axis
         a, b = radices
-        first, second = fft.rows_by_n1(coils, a), fft.rows_by_n2(coils, b)
-        gains = fft.rows_by_n1(mask / np.float32(a * b), b)
+        first, second = fft.rows_by_n1(coils, b), fft.rows_by_n2(coils, b)
+        gains = fft.rows_by_n1(mask / np.float32(a * b), a)
         return [
             partial(transform, np.fft.fft, coils, [-1]),
             bind(fft.short_dft, (first,), first),
@@ -117,12 +122,6 @@ def _filter(coils: np.ndarray, mask: np.ndarray, axes: list[int]) -> list[Sweep]
             bind(fft.short_inverse, (first,), first),
             partial(transform, np.fft.ifft, coils, [-1]),
         ]
-    side, lines = mask.size, np.flatnonzero(mask)
-    has_lines = axes in ([-2], [-1]) and side == mask.shape[axes[0]] and len(lines) <= FEW_LINES
-    if has_lines and not fft.radices(side):  # a large prime factor makes any FFT slow
-        rows = (np.exp(-2j * np.pi / side * np.outer(lines, range(side))) / side**0.5).astype("F")
-        back, along = rows.conj().T * mask.flat[lines], coils.swapaxes(axes[0], -2)
-        return [lambda: np.matmul(back, rows @ along, along)]
     return [
         partial(transform, np.fft.fft, coils, axes),
         partial(np.multiply, coils, mask.astype(np.complex64), coils),
@@ -141,12 +140,12 @@ def _added(maps: Pixels, coils: Pixels, totals: Pixels) -> list[Pixels]:
     return [total + _dot([s.conjugate() for s in own], coils) for total, own in by_set]
 
 
-def _seen_and_transformed(maps: Pixels, images: Pixels) -> list[Pixels]:
-    return fft.short_dft(list(map(_dot, maps, images)))
+def _seen_and_transformed(maps: Pixels, images: Pixels, padding: Pixels) -> list[Pixels]:
+    return fft.short_dft([*map(_dot, maps, images), *(0 for _ in padding)])
 
 
 def _transformed_and_added(maps: Pixels, rows: Pixels, totals: Pixels) -> list[Pixels]:
-    each = zip(maps, fft.short_inverse(rows), totals, strict=True)
+    each = zip(maps, fft.short_inverse(rows)[: len(maps)], totals, strict=True)
     return [total for sets, y, old in each for total in _added([sets], [y], old)]
 
 
@@ -179,7 +178,7 @@ def _part(mask: np.ndarray, at: tuple[slice, ...]) -> np.ndarray:
 
 
 def _padded(shape: tuple[int, ...]) -> np.ndarray:
-    return np.empty((*shape[:-1], shape[-1] + PADDING), np.complex64)[..., : shape[-1]]
+    return np.zeros((*shape[:-1], shape[-1] + PADDING), np.complex64)[..., : shape[-1]]
 
 
 def _transposed(array: np.ndarray) -> np.ndarray:

@@ -94,6 +94,8 @@ class Comparer:
         for name, rows in zip(tables, (self.rows, self.paired), strict=False):
             if folder and rows:
                 folder.write_table(name, rows)
+        if folder and self.rows and not self.paired:
+            folder.remove_table("paired.csv")  # which would no longer go with the scores
         with staged() as staging:
             if figure and self.rows:
                 staging.write(figure, draw_curves(self.rows, metrics, figure.suffix))

@@ -100,3 +100,8 @@ class StudyFolder:
             draft = staging.draft(self.folder / name)
             draft.write_bytes(render(rows, "csv").encode())
             receipt_of(draft, self.folder).touch()
+
+    def remove_table(self, name: str) -> None:
+        """Remove an earlier run's table, unless it was edited since."""
+        if (table := self.folder / name).is_file() and receipt_of(table, self.folder).exists():
+            table.unlink()

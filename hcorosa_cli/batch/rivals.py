@@ -5,7 +5,7 @@ import re
 import shlex
 import subprocess
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcorosa_cli.data.scan import Scan
+from hcorosa_cli.fourier import plane, resized, to_image, to_kspace
 from hcorosa_cli.io.access import load
 from hcorosa_cli.io.arrays import cfl
 from hcorosa_cli.io.paths import digest_of
@@ -60,16 +61,19 @@ class Rival:
         self, inputs: Mapping[str, Scan], truth: np.ndarray, fit_gain: bool, cores: int
     ) -> Attempt:
         """The best `Attempt` by SNR against `truth`, which is NaN where it is not scored."""
+
+        def judged(output: np.ndarray, seconds: float, lam: float | None) -> tuple[float, Attempt]:
+            images = [_fitted(one, inputs["kspace"], truth.shape) for one in _forms(output, inputs)]
+            scores = np.fmax([scored(truth, scored_values(x), fit_gain) for x in images], -1000)
+            return scores.max(), Attempt(images[scores.argmax()], seconds, lam)
+
         if not isinstance(self.action, str):
-            return _call(self.action, inputs, truth.shape)
+            return judged(*_call(self.action, inputs), None)[1]
         with TemporaryDirectory(prefix="hcorosa-") as folder:
             _write(self.action, inputs, Path(folder))
 
             def trial(lam: float | None) -> tuple[float, Attempt]:
-                output, seconds = _execute(str(self.action), Path(folder), lam, cores)
-                image = _fitted(output, inputs["kspace"], truth.shape)
-                score = scored(truth, scored_values(image), fit_gain)
-                return score if score > -np.inf else -1000, Attempt(image, seconds, lam)
+                return judged(*_execute(str(self.action), Path(folder), lam, cores), lam)
 
             return best_lambda(trial, FIRST_LAMBDA)[1] if self.is_tuned else trial(None)[1]
 
@@ -92,15 +96,14 @@ def rivals_of(given: Any) -> list[Rival]:
     return rivals
 
 
-def _call(function: Callable[..., Any], inputs: Mapping[str, Scan], shape: Any) -> Attempt:
+def _call(function: Callable[..., Any], inputs: Mapping[str, Scan]) -> tuple[np.ndarray, float]:
     sampling = inputs.get("trajectory") or inputs["mask"]
     kspace, began = inputs["kspace"].array.copy(), time.perf_counter()
     try:
         image = np.asarray(function(kspace, sampling.array.copy()))
     except Exception as error:
         raise DataError(f"the function raised {error!r}") from error
-    seconds = time.perf_counter() - began
-    return Attempt(_fitted(image, inputs["kspace"], shape), seconds, None)
+    return image, time.perf_counter() - began
 
 
 def _write(command: str, inputs: Mapping[str, Scan], folder: Path) -> None:
@@ -152,6 +155,20 @@ def _execute(command: str, folder: Path, lam: float | None, cores: int) -> tuple
         return np.array(load(Source(output)).array), seconds
     except DataError as error:
         raise DataError("its output can't be read: ", error) from None
+
+
+def _forms(image: np.ndarray, inputs: Mapping[str, Scan]) -> Iterator[np.ndarray]:
+    """The image, and the same without the outer lines that its reference lacks, if there are any.
+
+    A rival that fills those lines would lose by it. One that gives the magnitude of an image
+    without them would lose if they were cut again. So the better of the two counts.
+    """
+    yield image
+    if "band" in inputs and image.ndim > 1:
+        band, own = inputs["band"].array, np.atleast_2d(image.squeeze())
+        # Without its oversampling, the image has fewer lines over the same band.
+        limited = to_image(to_kspace(own) * (resized(band.astype("f"), plane(own)) > 0.5))
+        yield limited if image.dtype.kind == "c" else abs(limited)
 
 
 def _fitted(image: np.ndarray, kspace: Scan, shape: tuple[int, ...]) -> np.ndarray:

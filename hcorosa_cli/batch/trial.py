@@ -24,11 +24,6 @@ from hcorosa_cli.report.tables import Row
 from hcorosa_cli.scoring import Comparison, Scores, Scoring
 from hcorosa_cli.simulation.measure import simulate
 
-FILLS_THE_BAND = (
-    "it is partial Fourier or zero-padded, so a rival that fills the outer lines is marked down "
-    "against its reference"
-)
-
 
 class Trial(Job):
     def __init__(
@@ -104,6 +99,8 @@ class Trial(Job):
             has_coils = "coil" in (kspace.axes or ()) and mask.array.ndim > 2
             axes = (kspace.axes or ())[-mask.array.ndim - 1 :]
             inputs["mask"] = Scan(mask.array[..., None, :, :], axes) if has_coils else mask
+        if band := measured.get("band"):
+            inputs["band"] = band
         region = region_of(reference, self.scoring)
         scored = [
             np.where(region.read(at) if region else True, scored_values(truth.read(at)), np.nan)
@@ -112,13 +109,13 @@ class Trial(Job):
         values, gain = np.reshape(scored, truth.shape), self.scoring.fit_gain
         task = partial(rival.run, inputs, values, gain, self.workers.threads)
         wait = task if callable(rival.action) else self.workers.submit(task)
-        own = [*doubts, *([Notice(FILLS_THE_BAND)] if "band" in measured else [])]
 
         def finish() -> None:
             try:
                 image, seconds, lam = wait()
                 made = Scan(image, truth.axes, geometry=reference.geometry)
-                self._score(rival.name, made, {"lambda": lam, "seconds": seconds}, reference, own)
+                facts = {"lambda": lam, "seconds": seconds}
+                self._score(rival.name, made, facts, reference, [*doubts])
             except DataError as error:
                 raise DataError(f"with {rival.name}, ", error) from None
 

@@ -59,8 +59,7 @@ def quick_image(data: Sense, noise: float) -> np.ndarray:
     scale = solver.spacing**-2
     tv2 = Term(HESSIAN, shrink_triple, (scale,), stiffness=scale)
     solver.minimise([tv2], 0.3 * (noise + 0.001), Pace(20, 14, 1.8))
-    image = solver.restrict(0)
-    return image + data.weighted_backprojection() - data.weighted_normal(image)
+    return data.consistent(solver.restrict(0))
 
 
 def smooth_phase(image: np.ndarray, signed: bool) -> np.ndarray:

@@ -27,6 +27,7 @@ from hcorosa_cli.calibration.pooling import shared_start, still_image
 from hcorosa_cli.calibration.symmetry import examine_planes, planes_of
 from hcorosa_cli.data.block import WHOLE, Block, Crop, cropped
 from hcorosa_cli.fourier import resized, to_image
+from hcorosa_cli.kernels.sweep import by_rows
 from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import DataError, Notice, Option
 from hcorosa_cli.options import Options
@@ -202,8 +203,7 @@ def _slice(
     if not (found := grid and without_background(grid, samples, filled, noise)):
         return Sense(block.encoding, samples, maps, real), WHOLE
     window, encoding, samples = found
-    inside = CoilMaps(np.ascontiguousarray(cropped(maps.values, window)))
-    return Sense(encoding, samples, inside, real), window
+    return Sense(encoding, samples, CoilMaps(cropped(maps.values, window)), real), window
 
 
 def _series(block: Block, samples: np.ndarray, maps: CoilMaps, real: bool) -> tuple[Sense, float]:
@@ -238,7 +238,7 @@ def _with_smooth_phase(
         phase = resized(phase, maps.values.shape[-phase.ndim :]) + 1e-20
     phase /= abs(phase)
     shading = abs(maps.shading) if real else maps.shading * maps.by_set(phase)
-    return CoilMaps(maps.values * phase, shading), fitted
+    return CoilMaps(by_rows(np.multiply, maps.values, phase), shading), fitted
 
 
 def _with_open_ends(data: Sense) -> Sense:

@@ -19,6 +19,7 @@ from hcorosa_cli.calibration.maps.walsh import volume_maps
 from hcorosa_cli.calibration.pooling import some_frames, still_image
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.fourier import resize_centred, to_image
+from hcorosa_cli.kernels.sweep import by_rows
 from hcorosa_cli.norms import norm
 from hcorosa_cli.notices import Notice, Option
 from hcorosa_cli.process.threads import share
@@ -42,9 +43,14 @@ def with_estimated_maps(
     phase_coil, expansion = block.phase_coil, calibration.expansion
     if phase_coil is None:
         phase_coil = principal_coil(block.samples @ block.samples.conj().T)
-    phase = mix(phase_coil.conj() @ expansion, found.maps) + 1e-20
     # Of the QR factors of the expansion, the small R alone gives the original coils' norm.
-    shading = norm(mix(np.linalg.qr(expansion)[1], found.maps)) * (phase / abs(phase))
+    triangle, reference = np.linalg.qr(expansion)[1], phase_coil.conj() @ expansion
+
+    def shading_of(maps: np.ndarray) -> np.ndarray:
+        phase = mix(reference, maps) + 1e-20
+        return norm(mix(triangle, maps)) * (phase / abs(phase))
+
+    shading = by_rows(shading_of, found.maps)
     warnings = calibration.warnings
     if sets == "1" and found.folds:
         folds = (

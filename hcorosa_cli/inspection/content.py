@@ -120,7 +120,8 @@ def _transformed(image: Stack, index: Index) -> np.ndarray:
 def _strong_plane(stack: Stack) -> np.ndarray:
     """The strongest coil of the first and middle slices, where DC may lie, with a peak of 1."""
     indices = product(*({0, count // 2} for count in stack.batch))
-    planes = (plane for index in indices for plane in stack.read(index).reshape(-1, *stack.plane))
+    read = stack.read if stack.array is None else stack.array.__getitem__  # which copies nothing
+    planes = (plane for index in indices for plane in read(index).reshape(-1, *stack.plane))
     with np.errstate(all="ignore"):
         plane = max(planes, key=lambda one: np.nan_to_num(abs(one).sum()))
         plane = np.where(np.isfinite(plane), plane, 0)

@@ -9,7 +9,7 @@ from hcorosa_cli.data.axes import is_encoded
 from hcorosa_cli.fourier import to_image
 from hcorosa_cli.inspection import conventions
 from hcorosa_cli.inspection.survey import Survey
-from hcorosa_cli.norms import square
+from hcorosa_cli.norms import quantile, square
 from hcorosa_cli.notices import Notice
 
 SHARED = 0.6  # of a sample's energy that is the same in all readouts, if they are spokes
@@ -108,17 +108,19 @@ def has_no_zipper(survey: Survey) -> Iterator[Notice]:
         outer = whole[abs(whole - len(mask) // 2) > len(mask) // 8]
         if len(outer) < FEWEST_LINES or mask.shape[1] < 32:
             continue
-        some, every = order[np.r_[outer[:16], outer[16:][-16:]]], np.arange(mask.shape[1])
+        outer, every = np.r_[outer[:16], outer[16:][-16:]], np.arange(mask.shape[1])
+        some = order[outer]
         lines = survey.part(some, every) if name == "column" else survey.part(every, some).mT
         profiles = to_image(lines, [-1])
-        power = np.quantile(square(profiles).sum(0), 0.25, 0)
-        beside = np.median([np.roll(power, n) for n in (-8, -6, -4, 4, 6, 8)], 0)
+        power = np.sort(square(profiles).sum(0), 0)[len(outer) // 4]
+        beside = np.sort([np.roll(power, n) for n in (-8, -6, -4, 4, 6, 8)], 0)[2:4].mean(0)
         place = int(np.argmax(power / (beside + FAINTEST_TONE)))
         tone = profiles[..., place]
-        # A tone is as strong in every line. So is a bead, but its phase runs evenly through them.
-        weak, strong = np.quantile(square(tone).sum(0), [0.1, 0.9])
-        # Each coil may see a bead of its own.
-        is_bead = abs(np.vecdot(tone[:, 1:], tone[:, :-1])).sum() > 0.6 * square(tone).sum()
+        # A tone is as strong in every line. So is a bead, but the lines add up in one of its rows.
+        weak, strong = (quantile(square(tone).sum(0), share) for share in (0.1, 0.9))
+        rows = np.linspace(0, 2 * np.pi, 4 * len(mask))
+        brightest = square(tone @ np.exp(1j * np.outer(outer, rows))).max(1)  # in each coil
+        is_bead = brightest.sum() > 0.45 * len(outer) * square(tone).sum()
         stands_out = power[place] > ZIPPER * (beside[place] + FAINTEST_TONE)
         if stands_out and weak > 0.4 * strong and not is_bead:
             yield Notice(

@@ -16,6 +16,7 @@ import numpy as np
 from hcorosa_cli.kernels.sweep import Pixels
 
 LARGEST_RADIX = 32
+QUICK = 6, 8, 9, 10, 12, 14, 15, 16, 18, 20, 24, 28, 30, 32  # lengths with small factors
 
 
 def radices(length: int) -> tuple[int, int] | None:
@@ -24,10 +25,25 @@ def radices(length: int) -> tuple[int, int] | None:
     return (a, length // a) if length // a <= LARGEST_RADIX else None
 
 
-def rows_by_n1(array: np.ndarray, a: int) -> tuple[np.ndarray, ...]:
+def doubled_radices(length: int) -> tuple[int, int] | None:
+    """Quick factors of a longer DFT, whose first half holds this length. The first is even."""
+    pairs = [(a, b) for a in QUICK for b in QUICK if a % 2 == 0 and a * b >= 2 * length]
+    return min(pairs, key=lambda pair: (math.prod(pair), pair[1] + pair[0] / 2), default=None)
+
+
+def embedded(gains: np.ndarray, length: int) -> np.ndarray:
+    """A filter's gains (..., row, 1) for rows that are padded to a `length`, at least double.
+
+    The filter is a convolution, so any DFT gives it that has room for all its lags.
+    """
+    lags, side = np.fft.ifftshift(np.arange(length) - length // 2), gains.shape[-2]
+    taps = np.fft.ifft(gains, axis=-2).take(lags, -2, mode="wrap") * (abs(lags) < side)[:, None]
+    return np.fft.fft(taps, axis=-2).real.astype(np.float32)
+
+
+def rows_by_n1(array: np.ndarray, b: int) -> tuple[np.ndarray, ...]:
     """For each n₁, the view (..., n₂, col) of an array (..., row, col)."""
-    b = array.shape[-2] // a
-    return tuple(array[..., n1 * b : (n1 + 1) * b, :] for n1 in range(a))
+    return tuple(array[..., first : first + b, :] for first in range(0, array.shape[-2], b))
 
 
 def rows_by_n2(array: np.ndarray, b: int) -> tuple[np.ndarray, ...]:

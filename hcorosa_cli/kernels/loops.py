@@ -19,6 +19,12 @@ def assemble(
     emit, write = program.emit, program.lines.append
     arrays = [kind for kind in (*inputs, *outputs) if kind != UNIFORM]
 
+    # Parting a complex vector is quickest within each 128 bits, which leaves its pixels in another
+    # order. That does no harm, as long as all vectors have the same.
+    order = [*range(width)]
+    if 2 * sum(kind == COMPLEX for kind in arrays) > sum(BY_ROW not in kind for kind in arrays):
+        order = [n // 4 * 2 + n % 2 + n // 2 % 2 * width // 2 for n in order]
+
     def entry(index: int) -> str:
         return emit(f"load i64, ptr {emit(f'getelementptr i64, ptr %table, i64 {index}')}")
 
@@ -45,7 +51,7 @@ def assemble(
     def body(col: str, left: str | None) -> None:
         # Every load comes before every store, so an output may be one of the inputs.
         places = iter(
-            _Place(program, *array, col, left) for array in zip(starts, arrays, strict=True)
+            _Place(program, *array, col, left, order) for array in zip(starts, arrays, strict=True)
         )
         scalars = iter(uniforms)
         values = [next(scalars) if kind == UNIFORM else next(places).load() for kind in inputs]
@@ -67,15 +73,22 @@ def assemble(
 
 
 class _Place:
-    """Loads and stores one vector of a row. `left` counts the pixels of a last, partial vector."""
+    """Loads and stores one vector of a row, whose lanes hold its pixels in this `order`.
 
-    def __init__(self, program: Program, row: str, kind: str, col: str, left: str | None) -> None:
+    `left` counts the pixels of a last, partial vector.
+    """
+
+    def __init__(
+        self, program: Program, row: str, kind: str, col: str, left: str | None, order: list[int]
+    ) -> None:
         self.program, self.floats = program, 2 if kind.startswith(COMPLEX) else 1
         self.row = row if kind.endswith(BY_ROW) else None
         self.count = self.floats * program.width
         self.type, self.flags = f"<{self.count} x float>", f"<{self.count} x i1>"
         self.at = program.emit(f"getelementptr [{self.floats} x float], ptr {row}, i64 {col}")
         self.mask = left and self._first(left)
+        self.parts = [[self.floats * pixel + n for pixel in order] for n in range(self.floats)]
+        """For the real part and any imaginary one, where in memory each lane's float is."""
 
     def load(self) -> Lanes:
         program, kind = self.program, self.type
@@ -87,16 +100,12 @@ class _Place:
             if self.mask
             else f"load {kind}, ptr {self.at}, align 4"
         )
-        if self.floats == 1:
-            return Lanes(program, value)
-        parts = (program.shuffle(kind, value, value, range(n, self.count, 2)) for n in (0, 1))
-        return Lanes(program, *parts)
+        return Lanes(program, *(program.shuffle(kind, value, value, part) for part in self.parts))
 
     def store(self, lanes: Lanes) -> None:
-        program, value = self.program, lanes.parts[0]
-        if self.floats == 2:
-            order = [n // 2 + n % 2 * program.width for n in range(self.count)]
-            value = program.shuffle(program.vector, value, lanes.imag.parts[0], order)
+        program, places = self.program, [place for part in self.parts for place in part]
+        order = [places.index(place) for place in range(self.count)]
+        value = program.shuffle(program.vector, lanes.parts[0], lanes.imag.parts[0], order)
         program.lines.append(
             f"call void @llvm.masked.store.v{self.count}f32.p0"
             f"({self.type} {value}, ptr {self.at}, i32 4, {self.flags} {self.mask})"

@@ -64,8 +64,9 @@ def _name(kind: str, content: str) -> str:
 def _source_stamp() -> str:
     """Changes whenever any of the package's source does."""
     package = Path(__file__).parents[1]
-    states = (path.stat() for path in sorted([*package.glob("*.py"), *package.glob("*/*.py")]))
-    return f"{package} {[(state.st_size, state.st_mtime_ns) for state in states]}"
+    folders = [str(package), *(entry.path for entry in os.scandir(package) if entry.is_dir())]
+    files = (file for folder in folders for file in os.scandir(folder) if file.name.endswith(".py"))
+    return f"{package} {sorted((file.stat().st_size, file.stat().st_mtime_ns) for file in files)}"
 
 
 @cache

@@ -53,22 +53,18 @@ def bind(formula: Pointwise, arguments: tuple[Any, ...], outputs: Sequence[np.nd
 
     An output may be an argument too, but not a shifted view of one.
     """
-    shape = outputs[0].shape
     layout, leaves = _flatten(arguments)
-    leaves = [np.broadcast_to(x, shape) if _is_array(x) and x.shape != shape else x for x in leaves]
-    arrays = [*filter(_is_array, leaves), *outputs]
-    fits = all(x.dtype in _KINDS and x.strides[-1] in (0, x.itemsize) for x in arrays)
-    if _compiling.get() and fits and (native := _native(formula, layout, leaves, outputs)):
-        return native
+    shape = outputs[0].shape
+    leaves = _spread(leaves, shape)
+    if native := _native(formula, layout, leaves, outputs):
+        count = math.prod(shape) // PER_THREAD // 2 * 2
+        return partial(share, native, pieces(math.prod(shape[:-1]), count))
 
     def run(strip: tuple[Any, list[np.ndarray]]) -> None:
         for result, out in zip(formula(*strip[0]), strip[1], strict=True):
             out[...] = result
 
-    strips = [
-        (_fill(layout, [x[at] if _is_array(x) else x for x in leaves]), [x[at] for x in outputs])
-        for at in _strips(shape)
-    ]
+    strips = [(_part(layout, leaves, at), [x[at] for x in outputs]) for at in _strips(shape)]
     return partial(share, run, strips)
 
 
@@ -83,10 +79,43 @@ def sweep(formula: Pointwise, *arguments: Any) -> np.ndarray:
     return outputs
 
 
+def by_rows(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
+    """Any pointwise function of arrays (..., row, col), on strips that stay in a thread's cache."""
+    rows = arrays[0].shape[-2]
+    sample = function(*(x[..., :1, :] for x in arrays))
+    result = np.empty((*sample.shape[:-2], rows, sample.shape[-1]), sample.dtype)
+
+    def run(strip: slice) -> None:
+        result[..., strip, :] = function(*(x[..., strip, :] for x in arrays))
+
+    share(run, pieces(rows, max(x.size for x in (*arrays, result)) // (4 * STRIP)))
+    return result
+
+
+def bind_in_turn(
+    formula: Pointwise, arguments: tuple[Any, ...], outputs: Sequence[np.ndarray]
+) -> list[Sweep]:
+    """`bind` for each index of a first axis that some arguments have, and that the outputs lack.
+
+    It takes no longer than binding one, which for a large formula takes as long as running it.
+    """
+    layout, leaves = _flatten(arguments)
+    shape = outputs[0].shape
+    count = max(len(x) for x in leaves if _is_array(x) and x.ndim > len(shape))
+    leaves, rows = _spread(leaves, (count, *shape)), math.prod(shape[:-1])
+    if native := _native(formula, layout, leaves, _spread(outputs, (count, *shape))):
+        return [partial(native, slice(n * rows, (n + 1) * rows)) for n in range(count)]
+    return [bind(formula, _part(layout, leaves, n), outputs) for n in range(count)]
+
+
 def _native(
     formula: Pointwise, layout: Any, leaves: list[Any], outputs: Sequence[np.ndarray]
-) -> Sweep | None:
+) -> Callable[[slice], None] | None:
+    """A compiled call for some rows, counted over all axes but the last. None if there is none."""
     shape, arrays = outputs[0].shape, [*filter(_is_array, leaves), *outputs]
+    fits = all(x.dtype in _KINDS and x.strides[-1] in (0, x.itemsize) for x in arrays)
+    if not (_compiling.get() and fits):
+        return None
     kinds = tuple(map(_kind, (*leaves, *outputs)))
     kernel = _kernel(formula, layout, kinds[: len(leaves)], kinds[len(leaves) :], len(shape))
     if kernel is None:
@@ -99,9 +128,7 @@ def _native(
     def run(rows: slice, owners: object = (table, uniforms, arrays)) -> None:
         kernel(*addresses, rows.start, rows.stop)
 
-    return partial(
-        share, run, pieces(math.prod(shape[:-1]), math.prod(shape) // PER_THREAD // 2 * 2)
-    )
+    return run
 
 
 @cache
@@ -176,6 +203,15 @@ def _fill(layout: Any, leaves: list[Any]) -> Any:
     if isinstance(layout, Leaf):
         return leaves[layout.number]
     return tuple(_fill(item, leaves) for item in layout) if isinstance(layout, tuple) else layout
+
+
+def _part(layout: Any, leaves: list[Any], at: Any) -> Any:
+    """The arguments, with each array indexed."""
+    return _fill(layout, [x[at] if _is_array(x) else x for x in leaves])
+
+
+def _spread(leaves: Sequence[Any], shape: tuple[int, ...]) -> list[Any]:
+    return [np.broadcast_to(x, shape) if _is_array(x) and x.shape != shape else x for x in leaves]
 
 
 def _strips(shape: tuple[int, ...]) -> list[tuple[Any, ...]]:

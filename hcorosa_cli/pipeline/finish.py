@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.calibration.coils import mix
 from hcorosa_cli.calibration.problem import Problem
 from hcorosa_cli.data.block import cropped
 from hcorosa_cli.fourier import blur, to_image, to_kspace
+from hcorosa_cli.kernels.sweep import by_rows
 from hcorosa_cli.norms import norm, quantile, square
 from hcorosa_cli.options import Options
 from hcorosa_cli.pipeline.stages import refit_of
@@ -88,9 +90,11 @@ def _with_residual(
     """
     block, maps, calibration = problem.block, problem.maps, problem.calibration
     image, real = image * problem.peak, problem.data.real
-    size = (
-        norm(mix(calibration.expansion, maps.seen(image)) + residual) if block.needs_maps else None
-    )
+
+    def combined(values: np.ndarray, sets: np.ndarray, added: np.ndarray) -> np.ndarray:
+        return norm(mix(calibration.expansion, CoilMaps(values).seen(sets)) + added)
+
+    size = by_rows(combined, maps.values, image, residual) if block.needs_maps else None
     if size is not None and not (keep_phase or real):
         return size
     correction = maps.combined(mix(calibration.compression, residual))

@@ -26,7 +26,7 @@ def refitted(data: Sense, image: np.ndarray, noise: float, gain: float) -> np.nd
     penalty = noise**2 / (gain * variance + 1e-14)
     return image + solved(
         lambda change: data.weighted_normal(change) + penalty * change,
-        data.weighted_backprojection() - data.weighted_normal(image),
+        data.consistent(image) - image,
         STEPS,
         1 / (data.encoding.density + penalty),
     )

@@ -155,3 +155,23 @@ def test_folders_of_regions_and_masks_pair_by_name(images, run):
     assert scores("zero-filled")[2:] == paired_up
     Path("regions/turned.npy").unlink()
     assert "turned" in run(f"{line} --region regions --mask-from masks", status=1).stderr
+
+
+@pytest.mark.parametrize("lacking", [np.s_[:14], np.r_[:12, -12:0]], ids=["partial", "padded"])
+def test_a_rival_loses_nothing_by_filling_lines_that_the_reference_lacks(images, lacking):
+    head = images["turned"]
+    kspace = fft(np.array([0.6, 0.8j])[:, None, None] * head)
+    kspace[:, lacking] = 0
+    rivals = {"fills": lambda *_: head, "leaves": lambda *_: rss(ifft(kspace))}
+    given = {"axes": "coil,row,col", "content": "kspace", "pattern": "lines", "density": 0.8}
+    rows = hc.compare({"a": kspace}, method="zero-filled", external=rivals, **given)
+    assert [row["snr"] > 80 for row in rows] == [False, True, True]
+
+
+def test_paired_differences_of_an_earlier_run_go_unless_they_were_edited(run, images):
+    table, study = Path("study/paired.csv"), f"{PLAIN} --method zero-filled,grappa"
+    for is_edited in False, True:
+        run(f"{study} --baseline grappa")
+        table.write_bytes(table.read_bytes() + b"a note" * is_edited)
+        run(study)
+        assert table.exists() == is_edited

@@ -96,7 +96,9 @@ def test_interference_is_told_and_a_bead_is_not(rng):
     tone = 0.2 * np.exp(2j * np.pi * (rng.random((64, 1)) - 20 * np.arange(-32, 32) / 64))
     with pytest.warns(UserWarning, match="zipper along column 52"):
         hc.reconstruct(KSPACE + tone, content="kspace", **COILS, **PLAIN)
-    hc.reconstruct(KSPACE + fft(3 * np.outer(ROWS == 5, ROWS == 20)), **COILS, **PLAIN)
+    with_bead = KSPACE + fft(3 * np.outer(ROWS == 5, ROWS == 20))
+    for lines in 1, (rng.random((64, 1)) < 0.5) | (abs(ROWS - 32) < 6):
+        hc.reconstruct(with_bead * lines, **COILS, **PLAIN)
 
 
 def test_half_a_view_along_the_columns_is_told():

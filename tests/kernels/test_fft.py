@@ -22,10 +22,10 @@ def test_two_passes_filter_like_numpy_at_every_length_that_they_take(rng):
     assert {80, 128, 230, 256, 320, 368, 512, 640, 1024} <= set(lengths)
     for length in lengths:
         (a, b), x, gain = fft.radices(length), gaussian(rng, (length, 1), "D"), rng.random(length)
-        work = np.concatenate(fft.short_dft(fft.rows_by_n1(x, a)))
-        gains = fft.rows_by_n1(gain[:, None] / length, b)
+        work = np.concatenate(fft.short_dft(fft.rows_by_n1(x, b)))
+        gains = fft.rows_by_n1(gain[:, None] / length, a)
         work = np.stack(fft.filtered(fft.rows_by_n2(work, b), fft.twiddles(a, b), gains), 1)
-        found = np.concatenate(fft.short_inverse(fft.rows_by_n1(work.reshape(-1, 1), a)))
+        found = np.concatenate(fft.short_inverse(fft.rows_by_n1(work.reshape(-1, 1), b)))
         assert snr(np.fft.ifft(gain * np.fft.fft(x[:, 0])), found[:, 0]) > 120, length
 
 
@@ -36,7 +36,9 @@ def test_two_passes_filter_like_numpy_at_every_length_that_they_take(rng):
         ((30, 21), (30, 1), 1),  # whole rows
         ((19, 42), (1, 42), 2),  # whole columns, and two sets of maps
         ((30, 21), (30, 21), 1),  # single points
-        ((37, 9), (37, 1), 1),  # a prime that is left to NumPy
+        ((37, 9), (37, 1), 1),  # a large prime, which is embedded in a longer DFT
+        ((2, 9, 41), (2, 1, 41), 2),
+        ((521, 9), (521, 1), 1),  # a prime that is left to NumPy
         ((7, 8), (1, 1), 1),  # fully sampled
         ((3, 30, 21), (3, 30, 1), 1),  # frames with lines of their own
         ((30, 4500), (30, 1), 1),  # large enough to be cut into pieces

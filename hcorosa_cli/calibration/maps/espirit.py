@@ -12,6 +12,7 @@ from hcorosa_cli.calibration.maps.walsh import aligned
 from hcorosa_cli.calibration.noise import noise_edge
 from hcorosa_cli.fourier import Shape, interpolator, plane, resize_centred, to_kspace
 from hcorosa_cli.norms import unit
+from hcorosa_cli.process.threads import share
 
 KERNEL = 6
 THRESHOLD = 0.02  # of the calibration matrix's largest singular value
@@ -70,7 +71,7 @@ def espirit(coarse: Coarse, region: Shape, may_fold: bool = False) -> Subspace:
         for at, n in zip(places, (height, width), strict=True)
     )
     matrices = np.einsum("ru,cv,uvab->rcab", down, across, kernel, optimize=True)
-    values, vectors = np.linalg.eigh(matrices)
+    values, vectors = map(np.array, zip(*share(np.linalg.eigh, [*matrices]), strict=True))
     return Subspace(
         vectors[..., :-3:-1].transpose(3, 2, 0, 1), np.moveaxis(values[..., :-3:-1], -1, 0)
     )

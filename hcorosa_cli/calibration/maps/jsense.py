@@ -16,6 +16,7 @@ from hcorosa_cli.calibration.centre import LARGEST_REGION
 from hcorosa_cli.calibration.maps.coarse import Coarse, Trial
 from hcorosa_cli.calibration.maps.walsh import walsh_maps
 from hcorosa_cli.fourier import Shape, resized
+from hcorosa_cli.kernels.sweep import by_rows
 from hcorosa_cli.norms import norm, square, unit
 from hcorosa_cli.solver.admm import Admm
 
@@ -40,9 +41,10 @@ class Fit(NamedTuple):
 
     def maps(self, plane: Shape) -> np.ndarray:
         """Sensitivity maps (coil, 1, row, col), of unit norm over the coils."""
-        maps = Cosines(plane, self.coefficients.shape[1:]).expand(self.coefficients)
-        maps *= 1 / (norm(maps) + 1e-20)  # in place, as fresh memory costs more than the product
-        return maps[:, None]
+        basis = Cosines(plane, self.coefficients.shape[1:])
+        return by_rows(lambda rows: unit(rows @ basis.cols.T), basis.rows @ self.coefficients)[
+            :, None
+        ]
 
 
 class Cosines:
