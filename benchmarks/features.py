@@ -16,14 +16,14 @@ SPOKES = {"pattern": "radial", "density": 0.3, "coils": 8, "off_grid": True}
 BLIPS = {"field_map": "f.npy", "echo_spacing": 3e-4}
 COPY = {"external": "copy=cp x.npy {output}"}
 FEATURES: dict[str, tuple[str, str, Mapping[str, object]]] = {
-    "`simulate`": ("simulate", "x.npy", LINES | {"psnr": 30}),
-    "`simulate`, radial": ("simulate", "x.npy", SPOKES),
-    "`info`, `read`": ("info", "k.npy", AXES),
-    "`recon`": ("recon", "k.npy", AXES),
-    "`oriented`": ("recon", "k.npy", AXES | {"method": "oriented"}),
-    "`nonlocal`": ("recon", "k.npy", AXES | {"method": "nonlocal"}),
-    "`wavelet`": ("recon", "k.npy", AXES | {"method": "wavelet"}),
-    "`grappa`": ("recon", "k.npy", AXES | {"method": "grappa"}),
+    "simulate": ("simulate", "x.npy", LINES | {"psnr": 30}),
+    "simulate, radial": ("simulate", "x.npy", SPOKES),
+    "info, read": ("info", "k.npy", AXES),
+    "recon": ("recon", "k.npy", AXES),
+    "oriented": ("recon", "k.npy", AXES | {"method": "oriented"}),
+    "nonlocal": ("recon", "k.npy", AXES | {"method": "nonlocal"}),
+    "wavelet": ("recon", "k.npy", AXES | {"method": "wavelet"}),
+    "grappa": ("recon", "k.npy", AXES | {"method": "grappa"}),
     "A series": ("recon", "k.npy", {"axes": "time,coil,row,col", "joint": "time"}),
     "Radial": ("recon", "s.npy", {"trajectory": "t.npy", "shape": 128}),
     "A field map": ("recon", "k.npy", AXES | BLIPS),
@@ -31,8 +31,8 @@ FEATURES: dict[str, tuple[str, str, Mapping[str, object]]] = {
     "Denoising": ("recon", "x.npy", {"content": "image"}),
     "Zero filling from MATLAB": ("recon", "k.mat", PLAIN),
     "Zero filling from HDF5": ("recon", "k.h5", PLAIN),
-    "`score`": ("score", "x.npy x.npy", {}),
-    "`compare` with a rival": ("compare", "x.npy", LINES | COPY),
+    "score": ("score", "x.npy x.npy", {}),
+    "compare with a rival": ("compare", "x.npy", LINES | COPY),
 }
 FUNCTIONS: dict[str, Callable[..., object]] = {
     "simulate": hc.simulate,

@@ -58,11 +58,11 @@ class Cosines:
         )
 
     def expand(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.rows @ coefficients.reshape(-1, *self.orders) @ self.cols.T
+        return _product(self.rows, coefficients.reshape(-1, *self.orders) @ self.cols.T)
 
     def reduce(self, images: np.ndarray) -> np.ndarray:
         """The adjoint of `expand`."""
-        return (self.rows.T @ images @ self.cols).reshape(len(images), -1)
+        return (_product(self.rows.T, images) @ self.cols).reshape(len(images), -1)
 
     def gram(self, weight: np.ndarray) -> np.ndarray:
         """The Gram matrix of the basis functions, with a `weight` for each pixel."""
@@ -95,7 +95,7 @@ class MapStep:
         self.basis, self.image = basis, image
         self.power = _over_frames(square(image)[None])[0]
         self.penalty = (alpha * (float(self.power.sum()) + 1e-20) + kappa) * basis.bending()
-        self.inverse = np.linalg.inv(basis.gram(self.power) + np.diag(self.penalty)).astype("f")
+        self.inverse = np.linalg.inv(basis.gram(self.power) + np.diag(self.penalty)).astype("F")
         """The inverse of the normal matrix under full sampling."""
 
     def nearest(self, maps: np.ndarray) -> np.ndarray:
@@ -156,6 +156,11 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
         if not left and abs(misfit - before) <= PROGRESS * misfit + noise**2 / 4:
             break
     return Fit(coefficients.reshape(-1, *basis.orders), trial)
+
+
+def _product(real: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A real matrix times complex ones, which pass as twice the floats for half the work."""
+    return (real @ np.ascontiguousarray(values, "F").view("f")).view("F")
 
 
 def _over_frames(images: np.ndarray) -> np.ndarray:
