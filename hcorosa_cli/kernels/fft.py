@@ -9,6 +9,7 @@ import cmath
 import math
 from collections.abc import Sequence
 from functools import reduce
+from itertools import product
 from operator import add
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 from hcorosa_cli.kernels.sweep import Pixels
 
 LARGEST_RADIX = 32
+AT_ONCE = 4  # sums that grow side by side, so that no addition waits for the one before
 QUICK = 6, 8, 9, 10, 12, 14, 15, 16, 18, 20, 24, 28, 30, 32  # lengths with small factors
 
 
@@ -92,10 +94,14 @@ def _prime_dft(x: Sequence[Pixels]) -> list[Pixels]:
     half = range(1, size // 2 + 1)
     sums, differences = {n: x[n] + x[-n] for n in half}, {n: x[n] - x[-n] for n in half}
     result = [reduce(add, sums.values(), x[0])] * size
-    for k in half:
-        even = reduce(add, (sums[n] * _root(n * k, size).real for n in half), x[0])
-        odd = reduce(add, (differences[n] * _root(n * k, size).imag for n in half)) * 1j
-        result[k], result[-k] = even + odd, even - odd
+    for first in range(0, len(half), AT_ONCE):
+        even, odd = (dict.fromkeys(half[first : first + AT_ONCE], start) for start in (x[0], 0))
+        for n, k in product(half, even):
+            even[k] = even[k] + sums[n] * _root(n * k, size).real
+        for n, k in product(half, odd):
+            odd[k] = odd[k] + differences[n] * _root(n * k, size).imag
+        for k in even:
+            result[k], result[-k] = even[k] + odd[k] * 1j, even[k] - odd[k] * 1j
     return result
 
 

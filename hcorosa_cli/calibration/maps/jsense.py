@@ -95,7 +95,7 @@ class MapStep:
         self.basis, self.image = basis, image
         self.power = _over_frames(square(image)[None])[0]
         self.penalty = (alpha * (float(self.power.sum()) + 1e-20) + kappa) * basis.bending()
-        self.inverse = np.linalg.inv(basis.gram(self.power) + np.diag(self.penalty)).astype("F")
+        self.inverse = _inverse(basis.gram(self.power) + np.diag(self.penalty)).astype("F")
         """The inverse of the normal matrix under full sampling."""
 
     def nearest(self, maps: np.ndarray) -> np.ndarray:
@@ -156,6 +156,18 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
         if not left and abs(misfit - before) <= PROGRESS * misfit + noise**2 / 4:
             break
     return Fit(coefficients.reshape(-1, *basis.orders), trial)
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a positive definite matrix, by Schur's complement, in half the time of NumPy's LU."""
+    matrix = (matrix + matrix.T) / 2  # or its rounding errors would be amplified
+    if (half := len(matrix) // 2) <= 32:
+        return np.linalg.inv(matrix)
+    first, coupling = _inverse(matrix[:half, :half]), matrix[:half, half:]
+    solved = first @ coupling
+    last = _inverse(matrix[half:, half:] - coupling.T @ solved)
+    corner = -solved @ last
+    return np.block([[first - corner @ solved.T, corner], [corner.T, last]])
 
 
 def _product(real: np.ndarray, values: np.ndarray) -> np.ndarray:
