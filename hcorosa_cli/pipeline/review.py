@@ -20,8 +20,9 @@ TISSUE = 0.9  # the quantile of the image that is bright tissue
 HOT = 8  # a hot spot is so many times the bright tissue
 NOISY = 0.004  # the σ above which a hot spot is ignored. `benchmarks/hotspot.py` tests it
 # After motion, σ² is below this share of the residual's power, and the rest above this share of
-# the image's. Noisy scans fail the first test, and clean ones with imperfect maps the second.
-EVEN, UNEXPLAINED = 0.65, 0.0025
+# the image's. Noisy scans fail the first test, and clean ones with imperfect maps the second:
+# seven still scans left up to 0.003 unexplained, and a head that moved at least 0.007.
+EVEN, UNEXPLAINED = 0.65, 0.004
 
 
 def needs_negatives(solver: Admm, probe: Callable[[], Stage], noise: float) -> bool:
