@@ -31,6 +31,12 @@ def to_image(kspace: np.ndarray, axes: Sequence[int] = PLANE) -> np.ndarray:
     return _centred(np.fft.ifft, kspace, axes)
 
 
+def band_limited(image: np.ndarray, band: np.ndarray) -> np.ndarray:
+    """The image without the frequencies outside `band`, a centred mask for its last axes."""
+    axes = range(-band.ndim, 0)
+    return to_image(to_kspace(image, axes) * band, axes)
+
+
 def _centred(kind: Callable[..., np.ndarray], array: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     shifted = np.fft.ifftshift(array, axes).astype(np.result_type(array, 1j), copy=False)
     return np.fft.fftshift(transform(kind, shifted, axes), axes)

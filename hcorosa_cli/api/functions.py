@@ -431,7 +431,7 @@ def score(
     phase : bool
         Compare complex values, and not their magnitudes.
     region : "object", array or path, optional
-        Score only the object, which is found from the reference, or a mask's non-zero pixels.
+        Score only the "object", which is found from the reference, or a mask's non-zero pixels.
     crop : bool
         First crop both to where their headers say that they overlap, or else about the centre.
     metrics : str or list of str

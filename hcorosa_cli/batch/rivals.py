@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcorosa_cli.data.scan import Scan
-from hcorosa_cli.fourier import plane, resized, to_image, to_kspace
+from hcorosa_cli.fourier import band_limited, resized
 from hcorosa_cli.io.access import load
 from hcorosa_cli.io.arrays import cfl
 from hcorosa_cli.io.paths import digest_of
@@ -64,7 +64,7 @@ class Rival:
 
         def judged(output: np.ndarray, seconds: float, lam: float | None) -> tuple[float, Attempt]:
             images = [_fitted(one, inputs["kspace"], truth.shape) for one in _forms(output, inputs)]
-            scores = np.fmax([scored(truth, scored_values(x), fit_gain) for x in images], -1000)
+            scores = np.fmax([_score(truth, image, fit_gain) for image in images], -1000)
             return scores.max(), Attempt(images[scores.argmax()], seconds, lam)
 
         if not isinstance(self.action, str):
@@ -157,6 +157,11 @@ def _execute(command: str, folder: Path, lam: float | None, cores: int) -> tuple
         raise DataError("its output can't be read: ", error) from None
 
 
+def _score(truth: np.ndarray, image: np.ndarray, fit_gain: bool) -> float:
+    """The SNR. A λ at which the rival diverges must not end the search."""
+    return scored(truth, scored_values(image), fit_gain) if np.isfinite(image).all() else -np.inf
+
+
 def _forms(image: np.ndarray, inputs: Mapping[str, Scan]) -> Iterator[np.ndarray]:
     """The image, and the same without the outer lines that its reference lacks, if there are any.
 
@@ -164,10 +169,10 @@ def _forms(image: np.ndarray, inputs: Mapping[str, Scan]) -> Iterator[np.ndarray
     without them would lose if they were cut again. So the better of the two counts.
     """
     yield image
-    if "band" in inputs and image.ndim > 1:
-        band, own = inputs["band"].array, np.atleast_2d(image.squeeze())
+    if "band" in inputs and np.isfinite(own := image.squeeze()).all():
+        band = inputs["band"].array.astype("f")
         # Without its oversampling, the image has fewer lines over the same band.
-        limited = to_image(to_kspace(own) * (resized(band.astype("f"), plane(own)) > 0.5))
+        limited = band_limited(own, resized(band, own.shape[-band.ndim :]) > 0.5)
         yield limited if image.dtype.kind == "c" else abs(limited)
 
 

@@ -97,8 +97,9 @@ def inspect(scan: Scan, options: Options) -> KSpace:
                 "give ", Option("maps"), " or ", Option("calibration_scan"), ", not both"
             )
         kspace.raw = with_calibration(kspace, lines, given_axes)
-    if "band" in scan.companions:
-        kspace.band = scan.companions["band"].array
+    if band := scan.companions.get("band"):
+        is_sliced = band.array.ndim > 2 and kspace.readout is not None
+        kspace.band = np.asarray(band.array.any(kspace.readout)) if is_sliced else band.array
     if "maps" in scan.companions:
         kspace.maps = checked_maps(scan.companions["maps"], options, kspace)
     return kspace

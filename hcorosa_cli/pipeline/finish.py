@@ -6,7 +6,7 @@ from hcorosa_cli.acquisition.maps import CoilMaps
 from hcorosa_cli.calibration.coils import mix
 from hcorosa_cli.calibration.problem import Problem
 from hcorosa_cli.data.block import cropped
-from hcorosa_cli.fourier import blur, to_image, to_kspace
+from hcorosa_cli.fourier import band_limited, blur
 from hcorosa_cli.kernels.sweep import by_rows
 from hcorosa_cli.norms import norm, quantile, square
 from hcorosa_cli.options import Options
@@ -42,7 +42,7 @@ def finished(
         if not options.keep_samples:
             images *= _wiener_gain(problem, whole, images, noise)
     if block.band is not None:
-        result = _within_band(problem, whole, images)
+        result = _within_band(problem, whole, images, block.band)
     elif images is not None:
         result = _with_residual(problem, whole, images, options.keep_phase)
     else:
@@ -104,8 +104,10 @@ def _with_residual(
     return np.copysign(size, result) if real else size * np.exp(1j * np.angle(result))
 
 
-def _within_band(problem: Problem, image: np.ndarray, residual: np.ndarray | None) -> np.ndarray:
+def _within_band(
+    problem: Problem, image: np.ndarray, residual: np.ndarray | None, band: np.ndarray
+) -> np.ndarray:
     """The root sum of squares of the coils' images, without what lies outside the block's band."""
     coils = mix(problem.calibration.expansion, problem.maps.seen(image * problem.peak))
     coils = (coils if residual is None else coils + residual) * problem.ramp
-    return norm(to_image(to_kspace(coils) * problem.block.band))
+    return norm(band_limited(coils, band))

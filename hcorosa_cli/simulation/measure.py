@@ -118,8 +118,8 @@ def _undersample(
         "image": like,
         "reference": like,
     }
-    if not all(lines.all() for lines in band) and "depth" not in axes:
-        scans["band"] = Scan(np.outer(*band))
+    if not all(lines.all() for lines in band):
+        scans["band"] = Scan(np.all(np.meshgrid(*band, indexing="ij"), 0))
     found = {"density": float(sampling.mean()), "sigma": sigma, "fft": "centered"}
     return scans, found | {"measured": float(np.mean(measured))}
 

@@ -80,14 +80,14 @@ def measured_share(measured: np.ndarray) -> float:
 
 
 def band_of(kspace: Stack, measured: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
-    """The rows and the columns from the first measured one to the last, and the echo's place.
+    """Along each encoded axis, the lines from the first measured to the last, and the echo's place.
 
     A few lines that lack at the ends, and an echo that is only a little off, don't count.
     """
     assert kspace.array is not None
     band, sides = [], np.array(kspace.plane)
-    planes = np.asarray(measured.reshape(-1, *sides).any(0))
-    for lines in np.asarray(planes.any(1)), np.asarray(planes.any(0)):
+    for axis in range(-3 if "depth" in kspace.axes else -2, 0):
+        lines = np.moveaxis(measured, axis, 0).reshape(measured.shape[axis], -1).max(1)
         spanned = np.logical_or.accumulate(lines) & np.logical_or.accumulate(lines[::-1])[::-1]
         band.append(spanned | (spanned.mean() > 0.9))
     offset = peak_offset(kspace.array[tuple(n // 2 for n in kspace.batch)])
@@ -97,7 +97,7 @@ def band_of(kspace: Stack, measured: np.ndarray) -> tuple[list[np.ndarray], np.n
 def symmetric_plane(band: list[np.ndarray], echo: np.ndarray) -> tuple[Shape, list[np.ndarray]]:
     """The least plane about the echo that holds the band, and each of the scan's lines in it."""
     sides, places = [], []
-    for lines, centre in zip(band, echo, strict=True):
+    for lines, centre in zip(band[-2:], echo, strict=True):
         first, last = np.flatnonzero(lines)[[0, -1]] - centre
         sides.append(side := int(2 * last + 1 if first == -last else max(-2 * first, 2 * last + 2)))
         places.append((np.arange(len(lines)) - centre + side // 2).clip(0, side - 1))

@@ -12,6 +12,7 @@ from scipy import stats
 from support import fft, ifft, rss, sample
 
 import hcorosa_cli as hc
+from hcorosa_cli.fourier import to_kspace
 from hcorosa_cli.report.paired import paired
 from hcorosa_cli.simulation.coils import loop_maps
 
@@ -175,3 +176,21 @@ def test_paired_differences_of_an_earlier_run_go_unless_they_were_edited(run, im
         table.write_bytes(table.read_bytes() + b"a note" * is_edited)
         run(study)
         assert table.exists() == is_edited
+
+
+@pytest.mark.parametrize(("axis", "pattern"), [(1, "lines"), (2, "lines"), (3, "random")])
+def test_a_partial_fourier_volume_is_scored_within_its_band(axis, pattern):
+    head = sample("brain_t2")[::4, ::4]
+    volume = np.array([np.roll(head, n // 3, 0) * (4 < n < 12) for n in range(16)])
+    kspace = to_kspace(np.multiply.outer([0.6, 0.8j], volume), (1, 2, 3))
+    kspace.swapaxes(0, axis)[: kspace.shape[axis] * 3 // 8] = 0
+    given = {"axes": "coil,depth,row,col", "content": "kspace", "pattern": pattern, "density": 0.95}
+    ours, rival = hc.compare({"a": kspace}, external={"fills": lambda *_: volume}, **given)
+    assert ours["snr"] > 25
+    assert rival["snr"] > 80
+
+
+def test_a_rival_that_diverges_is_named(images):
+    given = {"axes": "coil,row,col", "content": "kspace", "method": "zero-filled", "density": 0.5}
+    with pytest.warns(UserWarning, match="with wild, .* infinite"):
+        hc.compare("scans", external={"wild": lambda *_: np.full((48, 48), np.inf)}, **given)
