@@ -22,7 +22,7 @@ PATTERNS: dict[str, dict[str, Any]] = {
     "every third, and 6 central": {"pattern": "regular", "acceleration": 3, "calibration": 6},
 }
 WAYS = (
-    *(("espirit", "W", 15), ("espirit", "W", 50), ("espirit", "T", 50)),
+    *(("espirit", "W", 15), ("espirit", "W", 50), ("espirit", "W", 300), ("espirit", "T", 50)),
     *(("nlinv", "W", 50), ("nlinv", "T", 50)),
 )
 """BART's maps, penalty and iterations."""
