@@ -59,8 +59,8 @@ def _wiener_gain(
     """(1 - floor / power)₊ at each pixel, for the local power of a residual (coil, ...).
 
     Noise is equally strong everywhere. What stands above it is detail that the regulariser
-    smoothed, or that the coil maps couldn't follow. The floor is what σ would leave, or less if
-    the image has taken up some of that.
+    smoothed, or that the coil maps couldn't follow. The floor is what σ would leave, or less where
+    the image stands above that, and so has taken up some of it.
     """
     power = blur(norm(residual) ** 2 / len(residual), WINDOW / len(residual) ** 0.5).clip(1e-30)
     quiet = quantile(power, min(QUIETEST + RISE * noise, 0.5))
@@ -74,7 +74,9 @@ def _wiener_gain(
         unwhitened * square(mix(calibration.compression, some)).sum() / (square(some).sum() or 1)
     )
     expected = unwhitened * (noise * problem.peak) ** 2 * problem.block.encoding.noise_gain
-    floor = min(expected, quiet) * max(float(excess), 1)
+    # In the air, the noise of all coils would add up to a grey haze.
+    is_air = norm(problem.maps.by_set(image)) * problem.peak < expected**0.5
+    floor = np.where(is_air, expected, min(expected, quiet)).astype("f") * max(float(excess), 1)
     # Maps are weak in the air under regular lines, where the residual holds the tissue's aliases.
     inside = norm(problem.maps.values[:, 0]) if problem.block.needs_maps else 1
     return inside * (1 - np.minimum(floor / power, 1))

@@ -50,6 +50,15 @@ def test_a_faint_vial_far_from_the_head_is_not_cropped_as_air(rng):
     assert image[vial].mean() == pytest.approx(0.02, rel=0.3)
 
 
+def test_the_noise_of_many_coils_leaves_no_haze_in_the_air(rng):
+    truth, mask = np.pad(HEAD, ((0, 0), (48, 48))), np.tile(lines(2)[:, :1], 160)
+    kspace = scanned(truth, mask, rng, 0.02, wire_maps(16, truth.shape))
+    image, filled = (
+        hc.reconstruct(kspace, axes="coil,row,col", method=m) for m in ("hcorosa", "zero-filled")
+    )
+    assert image[:, :32].mean() < 0.008 * filled[:, :32].mean()
+
+
 def test_frames_that_barely_change_are_solved_alone_and_keep_their_difference(rng):
     labelled = 1 - 0.02 * (np.arange(6) % 2)[:, None, None]
     masks = np.stack([lines(2, n // 2) for n in range(6)])
