@@ -1,5 +1,6 @@
 """What a field map costs and gains, beside mri-nufft's correction with conjugate gradients."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,7 @@ from benchmarks.common import command, peak_megabytes, race, sample, table
 from hcorosa_cli import reconstruct, simulate
 from hcorosa_cli.metrics import snr
 
-DWELL, SPACING, STEPS = 8e-6, 5e-4, (3, 6, 12, 24)
+DWELL, SPACING, STEPS = 8e-6, 5e-4, (1, 2, 3, 5, 10)
 
 
 def mri_nufft(kspace: np.ndarray, points: np.ndarray, field: np.ndarray, steps: int) -> np.ndarray:
@@ -17,6 +18,7 @@ def mri_nufft(kspace: np.ndarray, points: np.ndarray, field: np.ndarray, steps: 
     from mrinufft import get_operator
     from mrinufft.density import voronoi
 
+    warnings.filterwarnings("ignore", module="mrinufft")  # of its own copies and changes of unit
     flat = (2 * np.pi * points).reshape(-1, 2).astype("f")
     times = np.tile(DWELL * np.arange(points.shape[1], dtype="f"), len(points))
     root = np.sqrt(voronoi(flat))
@@ -67,7 +69,8 @@ def main() -> None:
     theirs = partial(mri_nufft, kspace, points, field)
     steps = max(STEPS, key=lambda steps: snr(truth, theirs(steps), fit_gain=True))
     ours = partial(reconstruct, kspace, trajectory=points, shape=144, field_map=field, dwell=DWELL)
-    solvers = {"hcorosa": ours, f"mri-nufft, {steps} steps": partial(theirs, steps)}
+    solvers = {method: partial(ours, method=method) for method in ("hcorosa", "oriented")}
+    solvers[f"mri-nufft, {steps} steps"] = partial(theirs, steps)
     seconds = race(solvers, 1)
     found = [[n, f"{snr(truth, f(), True):.1f}", f"{seconds[n]:.1f}"] for n, f in solvers.items()]
     table(["The spiral, in Python", "SNR (dB)", "Seconds"], found)
