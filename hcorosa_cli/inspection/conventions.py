@@ -108,7 +108,8 @@ def _is_split(energy: np.ndarray) -> bool:
     detail = (np.diff(image) ** 2).sum(1)  # a bright background has none
     hollow = border > 0.3 * profile.mean() and centre < 0.25 * border
     hollow &= detail[[0, -1]].sum() > 0.5 * detail[middle - 1 : middle + 1].sum()
-    # An object that fills the view shows a split by a jump across the middle row.
     jumps = ((np.roll(image, 1, 0) - np.roll(image, -1, 0)) ** 2).sum(1)
+    hollow &= jumps[0] < 4 * jumps.mean()  # a split object runs on over the edge; a cut one doesn't
+    # An object that fills the view shows a split by a jump across the middle row.
     seam = jumps[middle] > 2 * max(jumps[0], jumps.mean()) and border > 0.5 * profile.mean()
     return bool(len(energy) > 16 and (hollow or seam))

@@ -93,6 +93,13 @@ def test_surface_coils_on_one_side_draw_no_advice_to_shift(brain):
         reconstruct(fft(np.roll(images, 48, 1)), method="zero-filled", axes="coil,row,col")
 
 
+@pytest.mark.parametrize("turns", range(4))
+def test_a_body_that_is_bright_where_the_view_cuts_it_draws_no_advice_to_shift(turns, brain):
+    shading = 0.2 + np.linspace(-1, 1.3, 48)[:, None] ** 4
+    image = np.rot90(shading * (0.3 + brain[12:60, 10:50]), turns)
+    assert snr(image, reconstruct(fft(image), method="zero-filled")) > 80
+
+
 def test_info_knows_barts_files_and_spokes(run, brain):
     points, maps = radial_spokes(21, 64), np.moveaxis(wire_maps(4, (32, 32)), 0, -1)[:, :, None]
     spokes = (exact_dft(points.reshape(-1, 2), (25, 21)) @ brain[::3, ::3].ravel()).reshape(21, 64)
