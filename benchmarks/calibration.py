@@ -2,7 +2,7 @@
 
 A constant is well set if neither change gains on average. `CASES` is the number of simulated
 scans. Any measured `SCANS`, as in `real`, give as many more, under regular lines. `ONLY` is a list
-of the constants to try. Of a pair of values, the second is changed.
+of the constants to try.
 """
 
 import os
@@ -48,7 +48,7 @@ CONSTANTS = {
     "pipeline.refit": ["DETAIL", "WINDOW", "STEPS"],
     "pipeline.finish": ["WINDOW", "QUIETEST"],
     "pipeline.stages": ["SETTLED"],
-    "calibration.noise": ["COIL_POWER", "STEADY", "QUIET"],
+    "calibration.noise": ["STEADY", "QUIET"],
 }
 FACTORS = 0.5, 2
 # Steps of 11 visit every pattern, count of coils, noise level, kind of coil and phase early on.
@@ -76,11 +76,7 @@ def score(module: str, name: str, factor: float, case: tuple[bool, int]) -> floa
     truth, block = measured(number) if is_measured else draw(number)[1:]
     owner = import_module(f"hcorosa_cli.{module}")
     usual = getattr(owner, name)
-    if isinstance(usual, tuple):
-        changed = usual[0], factor * usual[1]
-    else:
-        changed = type(usual)(factor * usual)
-    with patch.object(owner, name, changed), sweep.compiled(True):
+    with patch.object(owner, name, type(usual)(factor * usual)), sweep.compiled(True):
         image = solve_block(block, Options()).images["image"]
     where = tissue(truth) if is_measured else True
     return snr(truth * where, image * where)

@@ -1,15 +1,14 @@
 """The noise level σ.
 
 It is the quiet floor of an image that should hold nothing but noise: of the residual, once a first
-stage of the solver has run. Until then, `first_guess` takes it from the fine detail of the samples.
+stage of the solver has run. Until then, `first_guess` takes it from the outermost samples.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from hcorosa_cli.acquisition.encoding import Encoding
-from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration.strength import LEAST
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.fourier import Shape, blur
@@ -18,8 +17,6 @@ from hcorosa_cli.norms import quantile
 from hcorosa_cli.solver.admm import Admm
 
 OUTER_SHARE, FEWEST = 0.1, 32  # the share of the samples that counts as outermost, and their least
-# In the rounds, λ is the residual over this power of the coils, as fewer coils fit more noise.
-COIL_POWER = 0.6
 ITERATIONS, MOST_ROUNDS = 4, 7
 STEADY = 0.08  # the rounds end once the residual changes by less than this share
 WINDOW = 3.0  # the standard deviation of the window for the residual's local power, in pixels
@@ -37,8 +34,8 @@ def residual_noise(solver: Admm, stage: Stage, block: Block) -> tuple[float, flo
     """
     data, (terms, pace) = solver.full, stage
     rms, pace = data.residual(solver.image), replace(pace, iterations=ITERATIONS)
-    # The noise of an interpolated image is smooth, and so takes a stronger λ to leave out.
-    slope = block.encoding.density**-0.5 if block.of_real_image else block.coils**-COIL_POWER
+    # Fewer coils fit more noise, and so does an interpolated image, whose noise is smooth.
+    slope = (block.encoding.density if block.of_real_image else block.coils) ** -0.5
     for _ in range(MOST_ROUNDS):
         solver.minimise(terms, max(slope * rms, LEAST), pace)
         last, rms = rms, data.residual(solver.image)
@@ -58,46 +55,27 @@ def residual_noise(solver: Admm, stage: Stage, block: Block) -> tuple[float, flo
     return min(RAYLEIGH * floor, level) if is_magnitude else floor, level
 
 
-def first_guess(encoding: Encoding, samples: np.ndarray) -> float:
-    """An upper bound on σ, from the combinations of coils that hold the least signal.
-
-    It is the level of their outermost samples, or on a grid of the quietest quarter of their
-    high-pass filtered image, where signal remains only at edges.
-    """
-    bound, quietest = _coil_noise(samples, encoding.distance)
-    _, grid, span = encoding.frames[len(encoding.frames) // 2]
-    if not isinstance(grid, Grid):
+def first_guess(samples: np.ndarray, distance: np.ndarray) -> float:
+    """An upper bound on σ: the outer level of the combinations of coils that hold least signal."""
+    coils, bound = len(samples), outer_noise(samples, distance)
+    outer = outermost(samples, distance).astype(complex)
+    if coils == 1 or outer.shape[1] < 10 * coils:
         return bound
-    taper = (2 * grid.distance / (grid.distance.max() or 1) - 0.5).clip(0, 1).astype(np.float32)
-    detail = taper * (quietest.astype(np.complex64) @ samples[:, span])
-    if not detail.any():
-        return bound
-    image = grid.adjoint(detail[None])
-    return min(bound, _level(image, 0.25) / float(np.sqrt(np.sum(taper**2) / image.size)))
+    # Find the weakest combinations on one half and measure them on the other, to avoid bias.
+    halves = [half @ half.conj().T / half.shape[1] for half in (outer[:, ::2], outer[:, 1::2])]
+    levels = [
+        abs(np.trace(vectors.conj().T @ other @ vectors)) / vectors.shape[1]
+        for vectors, other in zip(map(_weakest, halves), halves[::-1], strict=True)
+    ]
+    return min(float(np.sqrt(np.mean(levels))), bound)
 
 
 def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
     """The level of the outermost samples, where the signal is weakest."""
     outer = outermost(samples, distance)
-    # Exact zeros are padding, not measurements.
-    return _level(outer[outer != 0])
-
-
-def _coil_noise(samples: np.ndarray, distance: np.ndarray) -> tuple[float, np.ndarray]:
-    """The outer level of the quietest combinations of coils, and the weights of one of those."""
-    coils, bound = len(samples), outer_noise(samples, distance)
-    outer = outermost(samples, distance).astype(complex)
-    if coils == 1 or outer.shape[1] < 10 * coils:
-        return bound, np.ones(coils) / coils**0.5
-    # Find the weakest combinations on one half and measure them on the other, to avoid bias.
-    halves = [half @ half.conj().T / half.shape[1] for half in (outer[:, ::2], outer[:, 1::2])]
-    weakest = [_weakest(half) for half in halves]
-    levels = [
-        abs(np.trace(vectors.conj().T @ other @ vectors)) / vectors.shape[1]
-        for vectors, other in zip(weakest, halves[::-1], strict=True)
-    ]
-    mean = weakest[0].sum(1).conj() / weakest[0].shape[1] ** 0.5
-    return min(float(np.sqrt(np.mean(levels))), bound), mean
+    sizes = abs(outer[outer != 0])  # exact zeros are padding, not measurements
+    # |n|² of complex noise is exponential, so its median is σ² ln 2.
+    return quantile(sizes, 0.5) / math.log(2) ** 0.5 if sizes.size else 0.0
 
 
 def noise_edge(noise: float, shape: Shape) -> float:
@@ -118,8 +96,3 @@ def _weakest(covariance: np.ndarray) -> np.ndarray:
     variances, vectors = np.linalg.eigh(covariance)
     live = vectors[:, variances >= 1e-9 * variances[-1]]
     return live[:, : max(live.shape[1] // 4, 1)]
-
-
-def _level(values: np.ndarray, share: float = 0.5) -> float:
-    """σ from a quantile of the moduli: |n|² of complex noise is exponential, with a mean of σ²."""
-    return quantile(abs(values), share) / float(np.sqrt(-np.log(1 - share))) if values.size else 0.0

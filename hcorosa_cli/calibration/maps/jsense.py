@@ -26,12 +26,11 @@ BENDING, MISFIT_BENDING = 2e-6, 15
 MAP_STEPS = 2
 MOMENTUM = 0.5
 PROGRESS, MOST_ROUNDS = 0.1, 32  # rounds go on while each changes the misfit by this share
-# A small calibration region aliases the first maps. So they start blurred by BLUR (of the FOV),
-# and the penalties on maps and image start STIFFER and SMOOTHER times higher, falling over ROUNDS.
-# Each pair is for a region of `LARGEST_REGION`, and for one of `SMALL_CENTRE` or less.
-BLUR, STIFFER, SMOOTHER, ROUNDS = (0.022, 0.05), (1, 3e3), (1, 30), (2, 24)
-SMALL_CENTRE = 8
-BLURRED_SIDE = 40  # pixels, which are enough for the least blur
+# A small calibration region aliases the first maps. So they start blurred, and for a region of
+# SMALL_CENTRE or less the penalties on maps and image start STIFFER and SMOOTHER times higher, and
+# fall over ROUNDS.
+SMALL_CENTRE, STIFFER, SMOOTHER, ROUNDS = 8, 3e3, 30.0, 24
+BLUR, BLURRED_SIDE = 0.05, 32  # of the field of view, and the pixels that are enough for that
 
 
 class Fit(NamedTuple):
@@ -128,11 +127,9 @@ class MapStep:
 def fit_maps(coarse: Coarse, centre: int) -> Fit:
     """Fit the maps and a coarse image. `centre` is the calibration region's shorter side."""
     lacking, noise = np.interp(centre, (SMALL_CENTRE, LARGEST_REGION), (1, 0)), coarse.noise
-    blur, stiffer, smoother, rounds = (
-        float(full * (small / full) ** lacking) for full, small in (BLUR, STIFFER, SMOOTHER, ROUNDS)
-    )
+    stiffer, smoother, rounds = (float(x**lacking) for x in (STIFFER, SMOOTHER, ROUNDS / 2))
     basis = Cosines(coarse.plane, tuple(min(side, ORDER) for side in coarse.plane))
-    blurred = coarse.blurred(blur)
+    blurred = coarse.blurred(BLUR)
     small = resized(blurred, tuple(min(side, BLURRED_SIDE) for side in coarse.plane))
     maps = unit(resized(walsh_maps(small.reshape(len(small), -1, *small.shape[-2:])), coarse.plane))
     image = (coarse.spread(maps).conj() * blurred).sum(0)
@@ -143,7 +140,7 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
     data.start = image
     solver = Admm(data, None)
     for number in range(1, MOST_ROUNDS + 1):
-        left = max(1 - number / round(rounds), 0)
+        left = max(1 - number / round(2 * rounds), 0)
         trial = coarse.advance(solver, (noise + 0.003) * smoother**left - 0.003, number > 1)
         before, misfit, last = misfit, trial.misfit, coefficients
         kappa = MISFIT_BENDING * max(misfit, noise**2)

@@ -7,15 +7,12 @@ aliases there. Attenuating them assigns that signal to the tissue, as ESPIRiT's 
 import numpy as np
 
 from hcorosa_cli.calibration.maps.coarse import Coarse
-from hcorosa_cli.fourier import Shape, blur, resized
+from hcorosa_cli.fourier import Shape, resized
 from hcorosa_cli.norms import norm
 
 # The maps are attenuated below this share of the tissue's brightness, over the number of central
 # lines. The fewer they are, the further tissue spreads into the air of their image.
-FAINT = 0.6
-# That spread is attenuated too: what is below this share of the power within so many of their
-# pixels. A faint vial that lies alone is spared.
-SKIRT, WIDE = 0.1, 2
+FAINT = 0.9
 IN_BACKGROUND = 0.1  # not 0, so that anything faint is only smoothed more, and never cut
 LEAST_CENTRE = 4  # lines; in the image of fewer, the phase of tissue could cancel it
 
@@ -31,7 +28,5 @@ def support(coarse: Coarse, centre: Shape, shape: Shape) -> np.ndarray:
     floor = (len(samples) + 4 * len(samples) ** 0.5) * noise**2 * np.sum(taper**2) / power.size
     power = (power - floor).clip(0)
     tissue = np.average(power, weights=power.astype(float) + 1e-30) + 1e-30
-    power = (power / tissue).astype(np.float32)
-    nearby = blur(power, WIDE * max(coarse.plane) / min(centre))
-    ratio = resized(power / ((FAINT / min(centre)) ** 2 + SKIRT * nearby), shape)
+    ratio = resized((power / tissue).astype(np.float32), shape) * (min(centre) / FAINT) ** 2
     return np.sqrt(ratio.clip(IN_BACKGROUND**2, 1))

@@ -13,9 +13,9 @@ from hcorosa_cli.norms import norm, unit
 WINDOW = 0.02  # a Gaussian's width, as a share of the field of view
 POWER_STEPS = 4
 VOLUME_SIDE, VOLUME_BLUR = 32, 0.022
-# The first and last widths of the aligning region, and of its local mean. A wider mean would mix
+# The widths of the aligning region as it grows, and of its local mean. A wider mean would mix
 # coils from across a ring, and a narrower one would follow the fine field of a very close coil.
-ALIGNING_REGION, ALIGNING_WINDOW, ALIGNING_STEPS = (0.1, 1), (0.06, 0.12), 12
+ALIGNING_REGIONS, ALIGNING_WINDOW = np.geomspace(0.1, 1, 12).tolist(), 0.09
 
 
 def walsh_maps(images: np.ndarray) -> np.ndarray:
@@ -64,14 +64,12 @@ def aligned(maps: np.ndarray, power: np.ndarray) -> np.ndarray:
         for place, side in zip(np.indices(power.shape), power.shape, strict=True)
     )
     distance = norm(np.array([*offsets], np.float32))
-    radii = np.geomspace(*ALIGNING_REGION, ALIGNING_STEPS).tolist()
-    widths = np.geomspace(*ALIGNING_WINDOW, ALIGNING_STEPS).tolist()
-    regions = [weight * np.exp(-0.5 * (distance / radius) ** 2).clip(1e-9) for radius in radii]
+    regions = [weight * np.exp(-0.5 * (distance / r) ** 2).clip(1e-9) for r in ALIGNING_REGIONS]
     middle = (maps * regions[0]).reshape(len(maps), -1)
     guide = principal_coil(middle @ middle.conj().T).reshape(-1, *[1] * power.ndim)
-    for region, width in zip(regions, widths, strict=True):
+    for region in regions:
         rephased = maps * (region * (maps.conj() * guide).sum(0))
-        guide = unit(_window(rephased, width, power.ndim))
+        guide = unit(_window(rephased, ALIGNING_WINDOW, power.ndim))
     return maps * np.exp(1j * np.angle((maps.conj() * guide).sum(0)))
 
 
