@@ -10,8 +10,8 @@ from support import ROOT
 
 LAYERS = [
     *("__main__", "cli", "api", "batch", "report", "io", "pipeline", "simulation", "inspection"),
-    *("calibration", "scoring", "options", "methods", "metrics", "data", "solver", "acquisition"),
-    *("norms", "fourier", "kernels", "process", "parsing", "notices"),
+    *("corrections", "calibration", "scoring", "options", "methods", "metrics", "data", "solver"),
+    *("acquisition", "norms", "fourier", "kernels", "process", "parsing", "notices"),
 ]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

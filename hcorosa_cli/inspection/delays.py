@@ -3,8 +3,8 @@
 import numpy as np
 
 from hcorosa_cli.acquisition.delays import Delays
-from hcorosa_cli.calibration.delays import spoke_delays
-from hcorosa_cli.calibration.epi import CLEAR_PHASE, epi_axis, epi_delays
+from hcorosa_cli.corrections.delays import spoke_delays
+from hcorosa_cli.corrections.epi import CLEAR_PHASE, epi_axis, epi_delays
 from hcorosa_cli.inspection.kspace import KSpace
 from hcorosa_cli.notices import Notice, Option, OptionError
 

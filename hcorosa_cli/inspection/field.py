@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hcorosa_cli.calibration.field import filled
+from hcorosa_cli.corrections.field import filled
 from hcorosa_cli.data.axes import Axes
 from hcorosa_cli.data.geometry import Geometry
 from hcorosa_cli.data.scan import Raw, Scan

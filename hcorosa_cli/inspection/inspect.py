@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hcorosa_cli.calibration.coils import principal_coil
-from hcorosa_cli.calibration.field import filled
+from hcorosa_cli.corrections.field import filled
 from hcorosa_cli.data.axes import image_axes
 from hcorosa_cli.data.block import WHOLE, cropped
 from hcorosa_cli.data.masks import fit_mask

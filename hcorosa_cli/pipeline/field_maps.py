@@ -7,7 +7,7 @@ import numpy as np
 
 from hcorosa_cli.acquisition.encoding import Encoding
 from hcorosa_cli.acquisition.field import OffResonant
-from hcorosa_cli.calibration.field import from_blips, from_echoes
+from hcorosa_cli.corrections.field import from_blips, from_echoes
 from hcorosa_cli.data.geometry import align
 from hcorosa_cli.data.scan import Scan
 from hcorosa_cli.inspection.kspace import KSpace

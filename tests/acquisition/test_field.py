@@ -12,7 +12,7 @@ import hcorosa_cli as hc
 from hcorosa_cli.acquisition.field import OffResonant
 from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.acquisition.trajectory import Trajectory
-from hcorosa_cli.calibration.field import filled, from_blips, from_echoes, unwrapped
+from hcorosa_cli.corrections.field import filled, from_blips, from_echoes, unwrapped
 from hcorosa_cli.simulation.coils import wire_maps
 
 HEAD = np.pad(sample("brain_t2")[::4, ::4], 8)

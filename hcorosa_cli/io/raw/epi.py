@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from hcorosa_cli.calibration.epi import least_edges
+from hcorosa_cli.corrections.epi import least_edges
 from hcorosa_cli.fourier import to_image, to_kspace
 from hcorosa_cli.io.raw.readouts import Kind, Readouts, Trapezoid, number
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hcorosa_cli.acquisition.delays import Delays
 from hcorosa_cli.acquisition.trajectory import Trajectory
-from hcorosa_cli.calibration.delays import FARTHEST
+from hcorosa_cli.corrections.delays import FARTHEST
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.norms import norm
 

@@ -5,8 +5,8 @@ import pytest
 from support import bart, exact_dft, gaussian, needs, radial_spokes, read_cfl, snr, with_phase
 
 from hcorosa_cli import reconstruct, score, solve
-from hcorosa_cli.calibration.delays import Crossing, spoke_delays
-from hcorosa_cli.calibration.epi import epi_axis, epi_delays
+from hcorosa_cli.corrections.delays import Crossing, spoke_delays
+from hcorosa_cli.corrections.epi import epi_axis, epi_delays
 from hcorosa_cli.inspection.points import steps_of
 from hcorosa_cli.simulation.coils import loop_maps
 from hcorosa_cli.simulation.trajectories import radial, spiral
