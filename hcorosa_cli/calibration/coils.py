@@ -51,7 +51,7 @@ def find_channels(
     else:
         white, scanned = whitener(scan)
     samples = mix(white, samples)
-    noise = first_guess(samples, encoding.distance)
+    noise = first_guess(encoding, samples)
     fewest = FEWEST_KEPT if isinstance(encoding.nominal, Grid) else FEWEST_OFF_GRID
     compress = compressor(samples, noise, fewest)
     # The samples' own estimate is an upper bound, so a scan may well be somewhat quieter.

@@ -1,14 +1,15 @@
 """The noise level σ.
 
 It is the quiet floor of an image that should hold nothing but noise: of the residual, once a first
-stage of the solver has run. Until then, `first_guess` takes it from the outermost samples.
+stage of the solver has run. Until then, `first_guess` takes it from the fine detail of the samples.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
+from hcorosa_cli.acquisition.encoding import Encoding
+from hcorosa_cli.acquisition.grid import Grid
 from hcorosa_cli.calibration.strength import LEAST
 from hcorosa_cli.data.block import Block
 from hcorosa_cli.fourier import Shape, blur
@@ -55,27 +56,46 @@ def residual_noise(solver: Admm, stage: Stage, block: Block) -> tuple[float, flo
     return min(RAYLEIGH * floor, level) if is_magnitude else floor, level
 
 
-def first_guess(samples: np.ndarray, distance: np.ndarray) -> float:
-    """An upper bound on σ: the outer level of the combinations of coils that hold least signal."""
-    coils, bound = len(samples), outer_noise(samples, distance)
-    outer = outermost(samples, distance).astype(complex)
-    if coils == 1 or outer.shape[1] < 10 * coils:
+def first_guess(encoding: Encoding, samples: np.ndarray) -> float:
+    """An upper bound on σ, from the combinations of coils that hold the least signal.
+
+    It is the level of their outermost samples, or on a grid of the quietest quarter of their
+    high-pass filtered image, where signal remains only at edges.
+    """
+    bound, quietest = _coil_noise(samples, encoding.distance)
+    _, grid, span = encoding.frames[len(encoding.frames) // 2]
+    if not isinstance(grid, Grid):
         return bound
-    # Find the weakest combinations on one half and measure them on the other, to avoid bias.
-    halves = [half @ half.conj().T / half.shape[1] for half in (outer[:, ::2], outer[:, 1::2])]
-    levels = [
-        abs(np.trace(vectors.conj().T @ other @ vectors)) / vectors.shape[1]
-        for vectors, other in zip(map(_weakest, halves), halves[::-1], strict=True)
-    ]
-    return min(float(np.sqrt(np.mean(levels))), bound)
+    taper = (2 * grid.distance / (grid.distance.max() or 1) - 0.5).clip(0, 1).astype(np.float32)
+    detail = taper * (quietest.astype(np.complex64) @ samples[:, span])
+    if not detail.any():
+        return bound
+    image = grid.adjoint(detail[None])
+    return min(bound, _level(image, 0.25) / float(np.sqrt(np.sum(taper**2) / image.size)))
 
 
 def outer_noise(samples: np.ndarray, distance: np.ndarray) -> float:
     """The level of the outermost samples, where the signal is weakest."""
     outer = outermost(samples, distance)
-    sizes = abs(outer[outer != 0])  # exact zeros are padding, not measurements
-    # |n|² of complex noise is exponential, so its median is σ² ln 2.
-    return quantile(sizes, 0.5) / math.log(2) ** 0.5 if sizes.size else 0.0
+    # Exact zeros are padding, not measurements.
+    return _level(outer[outer != 0])
+
+
+def _coil_noise(samples: np.ndarray, distance: np.ndarray) -> tuple[float, np.ndarray]:
+    """The outer level of the quietest combinations of coils, and the weights of one of those."""
+    coils, bound = len(samples), outer_noise(samples, distance)
+    outer = outermost(samples, distance).astype(complex)
+    if coils == 1 or outer.shape[1] < 10 * coils:
+        return bound, np.ones(coils) / coils**0.5
+    # Find the weakest combinations on one half and measure them on the other, to avoid bias.
+    halves = [half @ half.conj().T / half.shape[1] for half in (outer[:, ::2], outer[:, 1::2])]
+    weakest = [_weakest(half) for half in halves]
+    levels = [
+        abs(np.trace(vectors.conj().T @ other @ vectors)) / vectors.shape[1]
+        for vectors, other in zip(weakest, halves[::-1], strict=True)
+    ]
+    mean = weakest[0].sum(1).conj() / weakest[0].shape[1] ** 0.5
+    return min(float(np.sqrt(np.mean(levels))), bound), mean
 
 
 def noise_edge(noise: float, shape: Shape) -> float:
@@ -96,3 +116,8 @@ def _weakest(covariance: np.ndarray) -> np.ndarray:
     variances, vectors = np.linalg.eigh(covariance)
     live = vectors[:, variances >= 1e-9 * variances[-1]]
     return live[:, : max(live.shape[1] // 4, 1)]
+
+
+def _level(values: np.ndarray, share: float = 0.5) -> float:
+    """σ from a quantile of the moduli: |n|² of complex noise is exponential, with a mean of σ²."""
+    return quantile(abs(values), share) / float(np.sqrt(-np.log(1 - share))) if values.size else 0.0

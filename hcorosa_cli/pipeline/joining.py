@@ -81,7 +81,7 @@ def _changes_much(kspace: KSpace) -> bool:
             if block.grid and encoding.density * block.coils < 2 and min(centre_of(encoding)) < 2:
                 return True
             if len(noises) < 3:
-                noises.append(unit * first_guess(block.samples / unit, encoding.distance))
+                noises.append(unit * first_guess(encoding, block.samples / unit))
             coarse.append(_central(encoding, block.samples))
         if len(coarse) > 1 and largest_change(coarse, median(np.array(noises))) > MUCH:
             return True

@@ -19,9 +19,9 @@ from hcorosa_cli.calibration.maps.support import LEAST_CENTRE, support
 from hcorosa_cli.fourier import Shape
 from hcorosa_cli.notices import DataError, Option
 
-# The central residual counts above so many σ². Without a fold, it must also be so many times the
-# whole residual, as noise is equally strong everywhere, or else reach a share of the signal.
-ABOVE_NOISE, ABOVE_WHOLE, LEAST_MISFIT = 2, 1.6, 3e-3
+# The central residual counts above so many σ² if the view folds, and otherwise above so many times
+# the whole residual, as noise is equally strong everywhere.
+ABOVE_NOISE, ABOVE_WHOLE = 2, 1.6
 ESPIRIT_MISFIT = 1.5e-4  # the share of the signal that ESPIRiT's own maps leave at best
 CLEARLY = 0.75  # the share of the misfit that a candidate may leave
 RUNNING_ON = 0.25  # folds give from 0.6, and objects that are only cut off up to 0.1
@@ -63,19 +63,16 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
             yield partial(espirit(still, region, may_fold).two_sets, guide)
 
     best, untried = test.trial(fit.maps(test.plane)) if frames else fit.trial, candidates()
-    enough = ABOVE_NOISE * test.noise**2
-    if not may_fold:
-        structured = max(ABOVE_WHOLE * best.misfit, ESPIRIT_MISFIT * test.signal)
-        enough = min(enough + LEAST_MISFIT * test.signal, structured)
+    noise = ABOVE_NOISE * test.noise**2
+    enough = noise if may_fold else max(ABOVE_WHOLE * best.misfit, ESPIRIT_MISFIT * test.signal)
     while (sets == "2" or best.central > enough) and (candidate := next(untried, None)):
         trial = test.trial(candidate(test.plane))
         doubled = trial.image.ndim > len(test.encoding.shape)
         wins = trial.central < CLEARLY * best.central or (doubled and sets == "2")
-        # A second set takes up much of any misfit. Where nothing folds it must take up more than
-        # noise and leave only noise, as it does for shifted fat, or it would hide motion.
+        # A second set takes up much of any misfit. Where nothing folds it must leave only noise, as
+        # it does for shifted fat, or it would hide motion.
         if doubled and not may_fold:
-            wins &= best.central > ABOVE_WHOLE * best.misfit
-            wins &= trial.central < max(ABOVE_WHOLE * trial.misfit, ABOVE_NOISE * test.noise**2)
+            wins &= trial.central < max(ABOVE_WHOLE * trial.misfit, noise)
         if wins and doubled and sets == "1":
             chosen = chosen._replace(folds=True)
         elif wins:
