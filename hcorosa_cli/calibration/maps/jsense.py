@@ -127,7 +127,8 @@ class MapStep:
 def fit_maps(coarse: Coarse, centre: int) -> Fit:
     """Fit the maps and a coarse image. `centre` is the calibration region's shorter side."""
     lacking, noise = np.interp(centre, (SMALL_CENTRE, LARGEST_REGION), (1, 0)), coarse.noise
-    stiffer, smoother, rounds = (float(x**lacking) for x in (STIFFER, SMOOTHER, ROUNDS / 2))
+    stiffer, smoother = float(STIFFER**lacking), float(SMOOTHER**lacking)
+    rounds = round(2 * (ROUNDS / 2) ** lacking)  # two, if the region lacks nothing
     basis = Cosines(coarse.plane, tuple(min(side, ORDER) for side in coarse.plane))
     blurred = coarse.blurred(BLUR)
     small = resized(blurred, tuple(min(side, BLURRED_SIDE) for side in coarse.plane))
@@ -140,7 +141,7 @@ def fit_maps(coarse: Coarse, centre: int) -> Fit:
     data.start = image
     solver = Admm(data, None)
     for number in range(1, MOST_ROUNDS + 1):
-        left = max(1 - number / round(2 * rounds), 0)
+        left = max(1 - number / rounds, 0)
         trial = coarse.advance(solver, (noise + 0.003) * smoother**left - 0.003, number > 1)
         before, misfit, last = misfit, trial.misfit, coefficients
         kappa = MISFIT_BENDING * max(misfit, noise**2)

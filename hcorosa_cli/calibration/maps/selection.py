@@ -63,8 +63,8 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
             yield partial(espirit(still, region, may_fold).two_sets, guide)
 
     best, untried = test.trial(fit.maps(test.plane)) if frames else fit.trial, candidates()
-    noise = ABOVE_NOISE * test.noise**2
-    enough = noise if may_fold else max(ABOVE_WHOLE * best.misfit, ESPIRIT_MISFIT * test.signal)
+    floor = ABOVE_NOISE * test.noise**2
+    enough = floor if may_fold else max(ABOVE_WHOLE * best.misfit, ESPIRIT_MISFIT * test.signal)
     while (sets == "2" or best.central > enough) and (candidate := next(untried, None)):
         trial = test.trial(candidate(test.plane))
         doubled = trial.image.ndim > len(test.encoding.shape)
@@ -72,7 +72,7 @@ def choose_maps(still: Coarse, frames: Coarse | None, shape: Shape, sets: str) -
         # A second set takes up much of any misfit. Where nothing folds it must leave only noise, as
         # it does for shifted fat, or it would hide motion.
         if doubled and not may_fold:
-            wins &= trial.central < max(ABOVE_WHOLE * trial.misfit, noise)
+            wins &= trial.central < max(ABOVE_WHOLE * trial.misfit, floor)
         if wins and doubled and sets == "1":
             chosen = chosen._replace(folds=True)
         elif wins:
